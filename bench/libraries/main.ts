@@ -2,7 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { readHost } from 'hugepages/host';
-import { integerIn } from '#lib/cli/arguments';
+import { integerIn } from '#lib/cli/input/arguments';
 import { formatBytes, formatPercent } from '#lib/common/sizes';
 import { describeMachine } from '#lib/measure/machine';
 import { LEAST_ROUNDS, MOST_ROUNDS } from '#lib/measure/statistics';

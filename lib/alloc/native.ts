@@ -2,8 +2,8 @@ import { availableParallelism } from 'node:os';
 import { type Loaded, tryAddon } from '../addon/load';
 import type { AllocatorStats } from '../common/allocator-stats';
 import { MiB } from '../common/sizes';
-import { readCgroupLimit } from '../host/cgroup';
-import { readPmdPolicy } from '../host/policy';
+import { readCgroupLimit } from '../host/machine/cgroup';
+import { readPmdPolicy } from '../host/machine/policy';
 
 // These two mirror native/binding/alloc.cc.
 export const Flag = {

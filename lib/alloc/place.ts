@@ -1,6 +1,6 @@
 // Decides whose memory a buffer gets: the addon's where it can, and otherwise the runtime's, advised in place.
 import { constants } from 'node:buffer';
-import { readPmdPolicy } from '../host/policy';
+import { readPmdPolicy } from '../host/machine/policy';
 import { trimWhenIdle } from './idle';
 import { origins } from './memory';
 import { allocator, Flag, type Native, Refusal } from './native';

@@ -1,7 +1,7 @@
 // Populating memory that is not there would have the process killed, where `Buffer.alloc` stays lazy and lives.
 import { freemem, totalmem } from 'node:os';
 import { formatBytes, MiB } from '../common/sizes';
-import { readCgroupLimit, roomBytes } from '../host/cgroup';
+import { readCgroupLimit, roomBytes } from '../host/machine/cgroup';
 import type { Choices } from './options';
 
 const RESERVE_BYTES = 32 * MiB;

@@ -1,5 +1,5 @@
 import { HugePagesError } from '../common/errors';
-import { displayName, readTextFile } from '../host/text-file';
+import { displayName, readTextFile } from '../host/files/text-file';
 import { parseJsonDocuments } from '../model/scenario/json';
 import type { Scenario } from '../model/scenario/types';
 import { isRecording, type Recording, validateCase } from './recording';

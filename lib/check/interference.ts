@@ -1,8 +1,8 @@
 // What the rest of the machine does while a scenario runs.
 import { setTimeout } from 'node:timers/promises';
-import { liveFiles } from '../host/files';
+import { liveFiles } from '../host/files/host-files';
 import { type Counters, parseVmstat } from '../host/parse/counters';
-import { THP_FOLDER } from '../host/policy';
+import { THP_FOLDER } from '../host/machine/policy';
 import { COMPARED_COUNTERS } from './counters';
 import { settingIn, type Testbed } from './testbed';
 

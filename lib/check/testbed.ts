@@ -1,10 +1,10 @@
 import { release } from 'node:os';
 import { HugePagesError } from '../common/errors';
-import { roomBytes } from '../host/cgroup';
-import { liveFiles } from '../host/files';
-import { hostOf } from '../host/host';
-import { sizeFolders } from '../host/knobs';
-import { THP_FOLDER } from '../host/policy';
+import { roomBytes } from '../host/machine/cgroup';
+import { liveFiles } from '../host/files/host-files';
+import { hostOf } from '../host/machine/host';
+import { sizeFolders } from '../host/files/knobs';
+import { THP_FOLDER } from '../host/machine/policy';
 import type { Geometry } from './layout';
 
 /** The machine that scenarios run on. */

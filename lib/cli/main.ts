@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { printable } from '../common/text';
 import { commands } from './commands';
-import { EXIT_WRONG_USE } from './output';
+import { EXIT_WRONG_USE } from './output/terminal';
 
 function packageVersion(): string {
   return (JSON.parse(readFileSync(join(__dirname, '..', '..', 'package.json'), 'utf8')) as { version: string }).version;

@@ -1,7 +1,7 @@
 import { inspect } from '../alloc/index';
 import { formatPercent } from '../common/sizes';
-import { readHost } from '../host/host';
-import { snapshot } from '../host/snapshot';
+import { readHost } from '../host/machine/host';
+import { snapshot } from '../host/snapshot/take';
 import { Meter } from './counters';
 import { chooseSize, describeMachine, freePoolBytes } from './machine';
 import { native } from './native';

@@ -1,9 +1,9 @@
 import { cpus, freemem, machine, release } from 'node:os';
 import { HugePagesError } from '../common/errors';
 import { formatBytes, GiB, KiB, MiB } from '../common/sizes';
-import { roomBytes } from '../host/cgroup';
-import { type HostFiles, liveFiles } from '../host/files';
-import type { Host } from '../host/host';
+import { roomBytes } from '../host/machine/cgroup';
+import { type HostFiles, liveFiles } from '../host/files/host-files';
+import type { Host } from '../host/machine/host';
 import type { Machine } from './result';
 
 export const LEAST_SIZE_BYTES = 8 * MiB;

@@ -1,7 +1,7 @@
 import { describeValue, HugePagesError } from '../common/errors';
 import { MiB } from '../common/sizes';
-import { readJsonObject } from '../host/json-file';
-import { displayName } from '../host/text-file';
+import { readJsonObject } from '../host/files/json-file';
+import { displayName } from '../host/files/text-file';
 import { COUNTER_NAMES } from './counters';
 import { type BenchResult, FORMAT, FORMAT_VERSION, LANGUAGES, SUITE_NAMES, UNITS, VERDICTS } from './result';
 import { flag, list, numberIn, oneOf, optional, record, type Shape, text } from './shape';

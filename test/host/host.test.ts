@@ -3,7 +3,7 @@ import { readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { readHost, readProcesses, readSettings } from '../../lib/host';
-import { readTextFile } from '../../lib/host/text-file';
+import { readTextFile } from '../../lib/host/files/text-file';
 import { runNode } from '../support/run';
 import { fixture, hostWith, savedFile, smapsEntry, THP, treeOf } from './support/hosts';
 import { styles } from './support/styles';

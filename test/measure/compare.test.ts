@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { readPmdPolicy } from '../../lib/host/policy';
+import { readPmdPolicy } from '../../lib/host/machine/policy';
 import { root } from '../support/paths';
 import { runCli } from '../support/run';
 import { needsHugePages, temporaryFolder } from './support';

@@ -2,8 +2,8 @@ import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll } from 'vitest';
-import { readPmdPolicy } from '../../lib/host/policy';
-import { readPrctl } from '../../lib/host/prctl';
+import { readPmdPolicy } from '../../lib/host/machine/policy';
+import { readPrctl } from '../../lib/host/process/prctl';
 
 export const fixturePath = join(__dirname, 'fixtures', 'bench-v1.json');
 

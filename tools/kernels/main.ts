@@ -5,7 +5,7 @@ import { Command, Option } from 'commander';
 import { LARGEST_SEED, MOST_RANDOM_SCENARIOS } from '#lib/check/cross-check';
 import { readCases } from '#lib/check/files';
 import { isRecording } from '#lib/check/recording';
-import { integerIn } from '#lib/cli/arguments';
+import { integerIn } from '#lib/cli/input/arguments';
 import { type Checked, checkInGuests } from './campaign';
 import { SERIES, type Series } from './debian';
 import { compareRates, type Comparison, DEFRAG_MODES, errorOf } from './fragmentation';

@@ -3,7 +3,7 @@ import { classifyPages } from '../../host/pages/classify';
 import { clamp, type PageRun } from '../../host/pages/runs';
 import { hugeBytesOf, type Mapping } from '../../host/parse/mapping';
 import { parseSmaps } from '../../host/parse/smaps';
-import { readMappings } from '../../host/smaps-file';
+import { readMappings } from '../../host/process/smaps-file';
 import type { Native } from '../native';
 
 export type Span = readonly [start: bigint, end: bigint];

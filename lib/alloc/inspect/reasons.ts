@@ -1,10 +1,16 @@
 // Says why the part of a buffer that is not huge is not.
 import { formatBytes } from '../../common/sizes';
-import { liveFiles } from '../../host/files';
-import { CLEAR_PRCTL_COMMAND, compactCommand, defragCommand, enableCommand, writeCommand } from '../../host/fixes';
-import { type PmdPolicy, readPmdPolicy } from '../../host/policy';
-import { readPrctl } from '../../host/prctl';
-import { readMappings } from '../../host/smaps-file';
+import { liveFiles } from '../../host/files/host-files';
+import {
+  CLEAR_PRCTL_COMMAND,
+  compactCommand,
+  defragCommand,
+  enableCommand,
+  writeCommand,
+} from '../../host/diagnosis/fixes';
+import { type PmdPolicy, readPmdPolicy } from '../../host/machine/policy';
+import { readPrctl } from '../../host/process/prctl';
+import { readMappings } from '../../host/process/smaps-file';
 import type { Origin } from '../memory';
 import { type Census, mappingsIn } from './census';
 

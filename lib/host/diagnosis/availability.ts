@@ -1,7 +1,7 @@
 // Rules on whether the kernel offers huge pages to this process at all.
 import { formatBytes, MiB } from '../../common/sizes';
-import { CLEAR_PRCTL_COMMAND, enableCommand, writeCommand } from '../fixes';
-import { sizeModePath, THP_FOLDER } from '../policy';
+import { CLEAR_PRCTL_COMMAND, enableCommand, writeCommand } from './fixes';
+import { sizeModePath, THP_FOLDER } from '../machine/policy';
 import { type Facts, lines, type Rule, unlessDelivered } from './finding';
 
 /** With less memory than this, the kernel starts with THP off. */

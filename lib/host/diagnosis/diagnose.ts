@@ -1,9 +1,9 @@
 import { wrongType } from '../../common/errors';
 import { formatBytes } from '../../common/sizes';
-import { type HostSource, openHost, present } from '../files';
-import { hostOf } from '../host';
-import { type Mode, readPmdPolicy } from '../policy';
-import type { Snapshot } from '../snapshot-format';
+import { type HostSource, openHost, present } from '../files/host-files';
+import { hostOf } from '../machine/host';
+import { type Mode, readPmdPolicy } from '../machine/policy';
+import type { Snapshot } from '../snapshot/format';
 import { availabilityRules } from './availability';
 import type { Facts, Finding, Severity, TrialAllocation } from './finding';
 import { supplyRules } from './supply';

@@ -1,5 +1,5 @@
-import type { Host } from '../host';
-import type { PmdPolicy } from '../policy';
+import type { Host } from '../machine/host';
+import type { PmdPolicy } from '../machine/policy';
 
 /** An `error` keeps huge pages away, a `warning` costs some or has a price, and `info` is only worth knowing. */
 export type Severity = 'error' | 'warning' | 'info';

@@ -1,10 +1,10 @@
 // Rules on whether the kernel can find the huge pages that it offers, and at what price.
 import { alignUp, formatBytes, formatPercent, GiB, MiB } from '../../common/sizes';
-import { roomBytes } from '../cgroup';
-import { compactCommand, defragCommand, FIND_FULL_CGROUPS_COMMAND, writeCommand } from '../fixes';
-import { freePages } from '../host';
-import { THP_FOLDER } from '../policy';
-import { hugetlbPoolPath } from '../system';
+import { roomBytes } from '../machine/cgroup';
+import { compactCommand, defragCommand, FIND_FULL_CGROUPS_COMMAND, writeCommand } from './fixes';
+import { freePages } from '../machine/host';
+import { THP_FOLDER } from '../machine/policy';
+import { hugetlbPoolPath } from '../machine/system';
 import { type Facts, lines, type Rule, unlessDelivered } from './finding';
 
 /** Fewer events than this say nothing about a rate. */

@@ -1,10 +1,10 @@
 import type { AllocatorStats } from '../../common/allocator-stats';
 import { wrongType } from '../../common/errors';
-import { eventCounters } from '../events';
-import { type HostSource, openHost } from '../files';
-import { type Host, hostOf } from '../host';
-import type { Settings } from '../settings';
-import type { Snapshot } from '../snapshot-format';
+import { eventCounters } from '../machine/events';
+import { type HostSource, openHost } from '../files/host-files';
+import { type Host, hostOf } from '../machine/host';
+import type { Settings } from '../machine/settings';
+import type { Snapshot } from '../snapshot/format';
 import { family, formatFamilies, type MetricFamily, type Row } from './exposition';
 
 export interface MetricsOptions extends HostSource {

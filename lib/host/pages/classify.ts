@@ -1,8 +1,8 @@
 import { closeSync, openSync } from 'node:fs';
-import { liveFiles } from '../files';
+import { liveFiles } from '../files/host-files';
 import { hostAddon } from '../native';
 import type { Mapping } from '../parse/mapping';
-import { type Pid, readMappings, unreadableProcess } from '../smaps-file';
+import { type Pid, readMappings, unreadableProcess } from '../process/smaps-file';
 import { inferPages } from './infer';
 import { type PageKind, type PageMap, RunList } from './runs';
 

@@ -2,7 +2,7 @@
 // Where the counts leave one arrangement the answer is exact. Otherwise they are spread evenly.
 import { GiB } from '../../common/sizes';
 import { hugeBytesOf, type Mapping } from '../parse/mapping';
-import { readPmdPolicy } from '../policy';
+import { readPmdPolicy } from '../machine/policy';
 import { geometryOf } from './geometry';
 import { readStretches, type Stretch } from './pagemap';
 import { clamp, type PageMap, RunList } from './runs';

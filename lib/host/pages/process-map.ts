@@ -1,6 +1,6 @@
 import { HugePagesError } from '../../common/errors';
 import type { Mapping } from '../parse/mapping';
-import type { Pid } from '../smaps-file';
+import type { Pid } from '../process/smaps-file';
 import { classifyPages } from './classify';
 import { type PageMap, type PageRun, RunList } from './runs';
 

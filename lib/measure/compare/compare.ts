@@ -1,6 +1,6 @@
 import { KiB } from '../../common/sizes';
-import { readPmdPolicy } from '../../host/policy';
-import { readPrctl } from '../../host/prctl';
+import { readPmdPolicy } from '../../host/machine/policy';
+import { readPrctl } from '../../host/process/prctl';
 import { inTurn } from '../interleave';
 import { native } from '../native';
 import { estimate, gain } from '../statistics';

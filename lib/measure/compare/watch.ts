@@ -1,6 +1,6 @@
-import { liveFiles } from '../../host/files';
+import { liveFiles } from '../../host/files/host-files';
 import { parseSmaps } from '../../host/parse/smaps';
-import { type MemoryTotals, totalsOf } from '../../host/processes';
+import { type MemoryTotals, totalsOf } from '../../host/process/processes';
 import type { HugePeak } from './result';
 
 function childrenOf(pid: string): string[] {

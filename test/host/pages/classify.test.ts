@@ -5,7 +5,7 @@ import { classifyPages } from '../../../lib/host/pages/classify';
 import { geometryOf } from '../../../lib/host/pages/geometry';
 import { inferPages } from '../../../lib/host/pages/infer';
 import { stripOf } from '../../../lib/host/pages/strip';
-import { readMappings } from '../../../lib/host/smaps-file';
+import { readMappings } from '../../../lib/host/process/smaps-file';
 import { needLinux, startSubject } from '../support/subject';
 
 const MiB = 2 ** 20;

@@ -4,7 +4,7 @@ import { basename, dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { diagnose, parseBuddyinfo, parseMeminfo, parseSmaps, parseVmstat, readHost } from '../../../lib/host';
 import { SIZE_FIELDS } from '../../../lib/host/parse/mapping';
-import { totalsOf } from '../../../lib/host/processes';
+import { totalsOf } from '../../../lib/host/process/processes';
 import { sharedPath } from '../../support/paths';
 import { THP, treeOf } from '../support/hosts';
 

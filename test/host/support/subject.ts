@@ -4,9 +4,9 @@ import { chmodSync, existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll } from 'vitest';
-import { readPmdPolicy } from '../../../lib/host/policy';
-import { readPrctl } from '../../../lib/host/prctl';
-import { readMappings } from '../../../lib/host/smaps-file';
+import { readPmdPolicy } from '../../../lib/host/machine/policy';
+import { readPrctl } from '../../../lib/host/process/prctl';
+import { readMappings } from '../../../lib/host/process/smaps-file';
 import { runCli } from '../../support/run';
 
 const NOBODY = 65534;

@@ -4,7 +4,7 @@
 // stands first in its list, and the budget between scans is one page: a scan that nobody asked for ends in the decoy.
 import { existsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { THP_FOLDER } from '#lib/host/policy';
+import { THP_FOLDER } from '#lib/host/machine/policy';
 import { readKnob, writeKnob } from './knobs';
 import { type Helper, holdMemory } from './processes';
 

@@ -1,0 +1,88 @@
+// What to run: the file's scenario, under the machine's settings, under the flags'.
+import { existsSync, readdirSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { nearestKernel } from '../../../check/nearest';
+import { HugePagesError } from '../../../common/errors';
+import { displayName, readTextFile } from '../../../host/files/text-file';
+import {
+  type KernelVersion,
+  type Scenario,
+  ScenarioError,
+  type SimulateOptions,
+  validateScenario,
+} from '../../../model';
+import { LIMITS } from '../../../model/scenario/limits';
+import { findScenario } from '../../../model/scenario/parse';
+import { Simulation } from '../../../model/scenario/simulation';
+import { type SourceFlags, sourceFrom } from '../../input/host-source';
+import { RealMachine } from './from-host';
+
+const EXAMPLES_FOLDER = join(__dirname, '..', '..', '..', '..', 'examples');
+
+export interface SetupFlags extends SourceFlags {
+  name?: string;
+  kernel?: KernelVersion;
+  set?: Record<string, string>;
+  fromHost?: boolean;
+  explain?: boolean;
+}
+
+export interface Setup {
+  scenario: Scenario;
+  options: SimulateOptions;
+  /** Present when the model starts as a real machine. */
+  host?: { release?: string; remarks: string[] };
+}
+
+export function exampleNames(): string[] {
+  const files = existsSync(EXAMPLES_FOLDER) ? readdirSync(EXAMPLES_FOLDER) : [];
+  return files.filter((file) => file.endsWith('.json')).map((file) => basename(file, '.json'));
+}
+
+/** A file of the user's comes before an example of the same name. */
+function pathOf(file: string): string {
+  const name = exampleNames().find((each) => [each, `${each}.json`, `examples/${each}.json`].includes(file));
+  return name === undefined || existsSync(file) ? file : join(EXAMPLES_FOLDER, `${name}.json`);
+}
+
+/** Later settings are also written later, since some may only follow others. */
+function withSettings(scenario: Scenario, settings: Record<string, string> = {}): Scenario {
+  const kept = Object.entries(scenario.settings ?? {}).filter(([path]) => !Object.hasOwn(settings, path));
+  return { ...scenario, settings: { ...Object.fromEntries(kept), ...settings } };
+}
+
+async function onRealMachine(scenario: Scenario, flags: SetupFlags): Promise<Setup> {
+  const real = new RealMachine(sourceFrom(flags));
+  const { release, remarks } = real;
+  const kernel = flags.kernel ?? (release === undefined ? '6.18' : nearestKernel(release));
+  const { machine } = validateScenario({ machine: real.machine(), steps: [] });
+  const traits = (await real.traits()) ?? scenario.traits;
+  return {
+    scenario: withSettings({ ...scenario, machine, ...(traits && { traits }) }, real.settings(kernel)),
+    options: { kernel, ...real.startingMemory() },
+    host: { release, remarks },
+  };
+}
+
+export async function setUp(file: string, flags: SetupFlags): Promise<Setup> {
+  const entry = findScenario(readTextFile(pathOf(file), LIMITS.textBytes), flags.name);
+  const scenario = validateScenario(entry.scenario);
+  const recordedOn = entry.kernel === undefined ? undefined : nearestKernel(entry.kernel);
+  const isReal = flags.fromHost || flags.snapshot !== undefined || flags.root !== undefined;
+  const setup = isReal
+    ? await onRealMachine(scenario, flags)
+    : { scenario, options: { kernel: flags.kernel ?? recordedOn } };
+  return { ...setup, scenario: validateScenario(withSettings(setup.scenario, flags.set)) };
+}
+
+export function start({ scenario, options }: Setup, flags: SetupFlags): Simulation {
+  return new Simulation(scenario, options, flags.explain ?? false);
+}
+
+/** Says whether a mistake is in the file or in a flag. */
+export function blame(error: unknown, file: string, flags: SetupFlags): unknown {
+  if (!(error instanceof ScenarioError)) return error;
+  const knob = Object.keys(flags.set ?? {}).find((path) => error.field === `settings.${path}`);
+  const message = knob === undefined ? `${displayName(file)}: ${error.message}` : `--set ${knob}: ${error.problem}`;
+  return new HugePagesError(error.code, message, { cause: error });
+}

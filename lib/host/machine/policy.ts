@@ -1,0 +1,43 @@
+// The few settings that decide whether memory gets PMD-sized pages. The allocator loads this alone.
+import { KiB } from '../../common/sizes';
+import { type HostFiles, liveFiles, present } from '../files/host-files';
+import { readChoice, readNumber, readSwitch } from '../files/knobs';
+
+export const THP_FOLDER = '/sys/kernel/mm/transparent_hugepage';
+
+/** The listed words, and any that a later kernel adds. */
+export type Choice<Known extends string> = Known | (string & {});
+export type Mode = Choice<'always' | 'madvise' | 'never'>;
+export type Defrag = Choice<'always' | 'defer' | 'defer+madvise' | 'madvise' | 'never'>;
+
+export interface PmdPolicy {
+  /** Absent without sysfs, and before Linux 4.10. */
+  pmdSizeBytes?: number;
+  /** In effect for anonymous memory of that size. Absent without sysfs, or without THP. */
+  mode?: Mode;
+  /** The file that decides `mode`. */
+  modePath: string;
+  /** Whether that file is the size's own, which overrides the global one. */
+  overridden: boolean;
+  defrag?: Defrag;
+  useZeroPage?: boolean;
+}
+
+export function sizeModePath(sizeBytes: number): string {
+  return `${THP_FOLDER}/hugepages-${sizeBytes / KiB}kB/enabled`;
+}
+
+export function readPmdPolicy(files: HostFiles = liveFiles): PmdPolicy {
+  const pmdSizeBytes = readNumber(files, `${THP_FOLDER}/hpage_pmd_size`) || undefined;
+  const ownPath = pmdSizeBytes === undefined ? undefined : sizeModePath(pmdSizeBytes);
+  const overridden = ownPath !== undefined && (readChoice(files, ownPath) ?? 'inherit') !== 'inherit';
+  const modePath = overridden ? ownPath : `${THP_FOLDER}/enabled`;
+  return present({
+    pmdSizeBytes,
+    mode: readChoice(files, modePath),
+    modePath,
+    overridden,
+    defrag: readChoice(files, `${THP_FOLDER}/defrag`),
+    useZeroPage: readSwitch(files, `${THP_FOLDER}/use_zero_page`),
+  });
+}

@@ -1,0 +1,56 @@
+import { wrongType } from '../../common/errors';
+import { type HostFiles, type HostSource, openHost, present } from '../files/host-files';
+import { hostOf } from '../machine/host';
+import { processesOf } from '../process/processes';
+import { readMappings } from '../process/smaps-file';
+import { type Snapshot, SNAPSHOT_FORMAT, SNAPSHOT_VERSION } from './format';
+
+export interface SnapshotOptions extends HostSource {
+  /** Whether to save the name and the memory totals of each process. Default true. */
+  processes?: boolean;
+  /** Processes whose whole smaps is saved, with the paths of the files that they map. */
+  pids?: readonly number[];
+}
+
+function keepLines(text: string, pattern: RegExp): string {
+  return text.replace(/[^\n]*\n?/g, (line) => (pattern.test(line) ? line : ''));
+}
+
+/** Snapshots get shared, so of these files only what the readers use is kept. */
+function withoutPrivateParts(path: string, text: string): string {
+  if (path.endsWith('/status')) return keepLines(text, /^\s*(Name|THP_enabled):/);
+  if (path === '/proc/self/mountinfo' || path === '/proc/mounts') return keepLines(text, /\s(tmpfs|cgroup2?)\s/);
+  return text;
+}
+
+/**
+ * Saves every file that the readers use, as one object for `JSON.stringify`. Any reader takes it as its source.
+ * @example diagnose(snapshot())
+ * @throws `ERR_HUGEPAGES_UNREADABLE` if one of `pids` cannot be read.
+ */
+export function snapshot(options: SnapshotOptions = {}): Snapshot {
+  const source = openHost(options);
+  const { processes = true, pids = [] } = options;
+  if (!Array.isArray(pids) || !pids.every(Number.isInteger)) throw wrongType('pids', 'an array of integers', pids);
+
+  const files: Record<string, string> = {};
+  const recorder: HostFiles = {
+    ...source,
+    read(path) {
+      const text = source.read(path);
+      if (text !== undefined) files[path] = withoutPrivateParts(path, text);
+      return text;
+    },
+  };
+  const takenAt = source.snapshot?.takenAt ?? new Date().toISOString();
+  const { pageSizeBytes, prctl, bootParameters } = hostOf(recorder);
+  if (files['/proc/cmdline'] !== undefined) {
+    files['/proc/cmdline'] = `${bootParameters.map(({ name, value }) => `${name}=${value}`).join(' ')}\n`;
+  }
+  if (processes) processesOf(recorder);
+  for (const pid of pids as readonly number[]) {
+    readMappings(pid, recorder);
+    recorder.read(`/proc/${pid}/comm`);
+  }
+  return present({ format: SNAPSHOT_FORMAT, version: SNAPSHOT_VERSION, takenAt, pageSizeBytes, prctl, files });
+}
