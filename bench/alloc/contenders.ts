@@ -1,8 +1,8 @@
 // Each contender is a process of its own, since an allocator is chosen when a process starts.
 import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { peers as installedPeers } from '../common/peers';
 import type { Order } from './child';
 
 export interface Contender {
@@ -10,15 +10,6 @@ export interface Contender {
   /** Which of child.ts's ways to allocate it uses. */
   way: Order['way'];
   env?: Record<string, string>;
-  /** Why it cannot run here. */
-  absent?: string;
-}
-
-function preloaded(name: string, file: string, debianPackage: string, env: Record<string, string>): Contender {
-  const folders = ['/usr/lib/x86_64-linux-gnu', '/usr/lib/aarch64-linux-gnu', '/usr/lib64', '/usr/lib'];
-  const path = folders.map((folder) => join(folder, file)).find(existsSync);
-  if (path === undefined) return { name, way: 'buffer', absent: `install ${debianPackage}` };
-  return { name, way: 'buffer', env: { ...env, LD_PRELOAD: path } };
 }
 
 export const ours: Contender = { name: 'hugepages', way: 'hugepages' };
@@ -27,11 +18,7 @@ export const stock: Contender = { name: 'stock', way: 'buffer' };
 export const stockPooled: Contender = { name: 'Buffer.allocUnsafe', way: 'pooled-buffer' };
 export const typedarrayPool: Contender = { name: 'typedarray-pool', way: 'typedarray-pool' };
 export const limit: Contender = { name: 'limit', way: 'resident' };
-export const peers: Contender[] = [
-  { name: 'glibc', way: 'buffer', env: { GLIBC_TUNABLES: 'glibc.malloc.hugetlb=1' } },
-  preloaded('jemalloc', 'libjemalloc.so.2', 'libjemalloc2', { MALLOC_CONF: 'thp:always' }),
-  preloaded('mimalloc', 'libmimalloc.so.2', 'libmimalloc2.0', { MIMALLOC_LARGE_OS_PAGES: '1' }),
-];
+export const peers: Contender[] = installedPeers.map((peer) => ({ ...peer, way: 'buffer' }));
 
 export class Runner {
   private readonly child: ChildProcess;

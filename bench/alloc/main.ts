@@ -1,48 +1,100 @@
-// The allocator against its peers. Usage: npm run bench [-- WORD...], which picks the rows that contain a word.
-import { setTimeout } from 'node:timers/promises';
-import { median } from '#lib/common/statistics';
-import { type Contender, peers, Runner } from './contenders';
-import { type Samples, type Target, targets } from './targets';
+// The allocator against its peers: a sweep over sizes, and then the single targets of targets.ts.
+import { Command } from 'commander';
+import { byteSize, examples, integerIn } from '#lib/cli/input/arguments';
+import { listOf, oneOf } from '../common/options';
+import {
+  lastRun,
+  machineName,
+  nodeName,
+  printVerdict,
+  publishChart,
+  publishSection,
+  saveRun,
+  type Verdict,
+  verdictTable,
+} from '../common/report';
+import { runTarget } from './run-target';
+import { drawSweep } from './sweep/chart';
+import { judgeSweep } from './sweep/judge';
+import { type Cell, CONTENDERS, type Loop, LOOPS, measureCell, SIZES } from './sweep/measure';
+import { printCell, printHeading, sweepTables } from './sweep/tables';
+import { targets } from './targets';
 
-/** For a contender's collector threads to finish, so that they do not slow the next contender. */
-const SETTLE_MS = 15;
+interface Flags {
+  node?: string[];
+  sizes?: number[];
+  loops?: Loop[];
+  contenders?: string[];
+  zeroed?: boolean;
+  rounds: number;
+  publish?: boolean;
+  last?: boolean;
+}
 
-async function sample({ contenders, order, rounds, fresh }: Target): Promise<Samples> {
-  const samples: Samples = new Map(contenders.map((contender) => [contender, []]));
-  const runners = new Map(fresh ? [] : contenders.map((contender) => [contender, new Runner(contender)]));
-  // Round 0 is not counted: memory that the machine has never used is slow, and so is code not yet compiled.
-  for (let round = rounds > 1 ? 0 : 1; round <= rounds; round++) {
-    for (let turn = 0; turn < contenders.length; turn++) {
-      const contender = contenders[(round + turn) % contenders.length]!;
-      const runner = runners.get(contender) ?? new Runner(contender);
-      const figure = await runner.run(order);
-      if (round > 0) samples.get(contender)!.push(figure);
-      await (fresh ? runner.stop() : setTimeout(SETTLE_MS));
-    }
+interface Run {
+  machine: string;
+  node: string;
+  rounds: number;
+  cells: Cell[];
+  verdicts: (Verdict & { name: string })[];
+}
+
+function sweep({ node = [], sizes = SIZES, loops, contenders = CONTENDERS, rounds, zeroed = false }: Flags): Cell[] {
+  const nodes = [process.execPath, ...node].map((binary) => ({ binary, name: nodeName(binary) }));
+  return nodes.flatMap(({ binary, name }) =>
+    (loops ?? LOOPS).flatMap((loop) => {
+      printHeading({ node: name, loop }, contenders);
+      return sizes.map((bytes) => {
+        const cell = measureCell(binary, { node: name, loop, bytes }, { contenders, rounds, zeroed });
+        printCell(cell);
+        return cell;
+      });
+    }),
+  );
+}
+
+async function measure(words: string[], flags: Flags): Promise<Run> {
+  const isChosen = (name: string): boolean => words.length === 0 || words.some((word) => name.includes(word));
+  const chosen = targets.filter(({ name }) => isChosen(name));
+  if (chosen.length === 0 && !isChosen('sweep')) program.error(`No row contains ${words.join(' or ')}`);
+
+  const cells = isChosen('sweep') ? sweep(flags) : [];
+  console.log();
+  for (const verdict of judgeSweep(cells)) printVerdict(`sweep: ${verdict.name}`, verdict);
+  const verdicts = [];
+  for (const target of chosen) verdicts.push({ name: target.name, ...(await runTarget(target)) });
+  return { machine: machineName(), node: nodeName(process.execPath), rounds: flags.rounds, cells, verdicts };
+}
+
+function publish({ machine, node, rounds, cells, verdicts }: Run): void {
+  if (cells.length > 0) {
+    const method = `Medians of ${rounds} interleaved rounds. ${machine}.`;
+    publishChart('sweep', drawSweep(cells, method));
+    publishSection('sweep', [method, verdictTable(judgeSweep(cells)), sweepTables(cells)].join('\n\n'));
   }
-  await Promise.all([...runners.values()].map((runner) => runner.stop()));
-  return samples;
+  if (verdicts.length === targets.length)
+    publishSection('allocator', `${machine}, ${node}.\n\n${verdictTable(verdicts)}`);
 }
 
-async function report(target: Target): Promise<boolean> {
-  const samples = await sample(target);
-  const ratio = (a: Contender, b: Contender): number =>
-    median(samples.get(a)!.map((figure, round) => figure / samples.get(b)![round]!));
-  const { text, met } = target.judge(samples, ratio);
-  console.log(`${met ? 'met   ' : 'MISSED'} ${target.name}: ${text}`);
-  for (const [{ name }, figures] of samples) {
-    if (figures.length === 1) continue;
-    const range = `${target.format(Math.min(...figures))} to ${target.format(Math.max(...figures))}`;
-    console.log(`         ${name.padEnd(19)}${target.format(median(figures)).padStart(9)}   (${range})`);
-  }
-  return met;
+async function main(words: string[], flags: Flags): Promise<void> {
+  if (flags.last) return publish(lastRun<Run>('alloc'));
+  const narrowed = Boolean(flags.sizes ?? flags.loops ?? flags.contenders ?? flags.zeroed);
+  if (narrowed && flags.publish) program.error('Only the whole sweep can be published.');
+  const run = await measure(narrowed ? ['sweep', ...words] : words, flags);
+  if (!narrowed) saveRun('alloc', run);
+  if (flags.publish) publish(run);
 }
 
-async function main(words: string[]): Promise<void> {
-  for (const { name, absent } of peers) if (absent) console.log(`${name} is left out: ${absent}`);
-  const chosen = targets.filter(({ name }) => words.length === 0 || words.some((word) => name.includes(word)));
-  if (chosen.length === 0) throw new Error(`No row contains ${words.join(' or ')}`);
-  for (const target of chosen) if (!(await report(target))) process.exitCode = 1;
-}
-
-void main(process.argv.slice(2));
+const program: Command = new Command('npm run bench --')
+  .argument('[word...]', 'run only the rows that contain a word, such as sweep, pool or memory')
+  .option('--node <binaries>', 'also run the sweep on these', listOf(String))
+  .option('--sizes <sizes>', 'sweep only these, which may be any sizes', listOf(byteSize))
+  .option('--loops <loops>', `sweep only these of ${LOOPS.join(', ')}`, listOf(oneOf(LOOPS)))
+  .option('--contenders <names>', `sweep only these of ${CONTENDERS.join(', ')}`, listOf(oneOf(CONTENDERS)))
+  .option('--zeroed', 'sweep alloc and Buffer.alloc instead of their unsafe forms')
+  .option('--rounds <count>', 'of the sweep', integerIn(1, 100), 3)
+  .option('--publish', 'write docs/sweep.svg and the tables of docs/benchmarks.md')
+  .option('--last', 'publish the last run instead of measuring')
+  .addHelpText('after', examples('npm run bench -- --sizes 64K,3000001 --loops sync --contenders dropped,mimalloc'))
+  .action(main);
+void program.parseAsync();

@@ -1,14 +1,10 @@
 import { formatBytes, GiB, KiB, MiB } from '#lib/common/sizes';
+import { times, type Verdict } from '../common/report';
 import type { Order } from './child';
 import { type Contender, limit, ours, peers, pool, stock, stockPooled, typedarrayPool } from './contenders';
 
 /** Each contender's figures, one a round. */
 export type Samples = Map<Contender, number[]>;
-
-export interface Verdict {
-  text: string;
-  met: boolean;
-}
 
 export interface Target {
   name: string;
@@ -22,29 +18,23 @@ export interface Target {
   judge(samples: Samples, ratio: (a: Contender, b: Contender) => number): Verdict;
 }
 
-const presentPeers = peers.filter(({ absent }) => absent === undefined);
-
 function duration(ms: number): string {
   const [value, unit] = ms >= 1 ? [ms, 'ms'] : ms >= 1e-3 ? [ms * 1e3, 'µs'] : [ms * 1e6, 'ns'];
   return `${Number(value.toPrecision(3))} ${unit}`;
 }
 
-function times(ratio: number): string {
-  return `${ratio.toFixed(ratio < 10 ? 2 : 1)}x`;
-}
-
-function race(name: string, order: Target['order'], overStock: number, fresh: boolean): Target {
+function race(name: string, order: Target['order'], overStock: number): Target {
   const judge: Target['judge'] = (_, ratio) => {
-    const overPeers = Math.min(...presentPeers.map((peer) => ratio(peer, ours)));
-    const text = `${times(ratio(stock, ours))} stock (target ${overStock}x), ${times(overPeers)} the best peer (1x)`;
+    const overPeers = Math.min(...peers.map((peer) => ratio(peer, ours)));
+    const text = `${times(ratio(stock, ours))} stock (target ${overStock}×), ${times(overPeers)} the best peer (1×)`;
     return { text, met: ratio(stock, ours) >= overStock && overPeers >= 1 };
   };
-  return { name, order, contenders: [ours, stock, ...presentPeers], rounds: 7, fresh, format: duration, judge };
+  return { name, order, contenders: [ours, stock, ...peers], rounds: 7, fresh: true, format: duration, judge };
 }
 
 function pooled(name: string, order: Target['order'], base: Contender, most: number): Target {
   const judge: Target['judge'] = (_, ratio) => ({
-    text: `${times(ratio(pool, base))} the time of ${base.name} (at most ${most}x)`,
+    text: `${times(ratio(pool, base))} the time of ${base.name} (at most ${most}×)`,
     met: ratio(pool, base) <= most,
   });
   return { name, order, contenders: [pool, base, typedarrayPool], rounds: 15, fresh: false, format: duration, judge };
@@ -76,9 +66,7 @@ export const targets: Target[] = [
   bound('coverage: alloc of 128 MiB', once('coverage', 128 * MiB), percent, 'least', 1),
   bound('coverage: allocShared', once('sharedCoverage', 128 * MiB), percent, 'least', 126 / 128),
   bound('coverage: adopt', once('adoptedCoverage', 128 * MiB), percent, 'least', 126 / 128),
-  race('touch: first touch of 512 MiB', once('firstTouch', 512 * MiB), 5, true),
-  race('churn: allocUnsafe, fill, free, 8 MiB', { work: 'churn', size: 8 * MiB, count: 64 }, 8, false),
-  race('churn: allocUnsafe, fill, free, 64 MiB', { work: 'churn', size: 64 * MiB, count: 12 }, 8, false),
+  race('touch: first touch of 512 MiB', once('firstTouch', 512 * MiB), 5),
   ...[64 * KiB, MiB, 8 * MiB, 64 * MiB].map((size) =>
     pooled(`pool: alloc, fill, free, ${formatBytes(size)}`, { work: 'churn', size, count: GiB / size }, limit, 1.15),
   ),

@@ -1,34 +1,15 @@
-// The README's chart: plain SVG, since a README can run no script.
 import { describeGain, formatValue } from '#lib/measure/wording';
+import { box, chart, legend, line, MARGIN, text, WIDTH } from '../common/svg';
 import type { Comparison } from './measure';
 import { type Side, SIDES } from './task';
 
-const WIDTH = 800;
-const MARGIN = 20;
 const BARS_LEFT = 320;
 const BARS_WIDTH = 290;
 const BAR_HEIGHT = 12;
 const ROW_HEIGHT = 38;
 const HEADING_HEIGHT = 30;
 const TOP = 62;
-
-const STYLE = `
-text { font: 13px system-ui, sans-serif; fill: #1c2128 }
-.page { fill: #fff } .plain { fill: #a6aeb8 } .hugepages, .better { fill: #0b66c9 } .note { fill: #636c76; font-size: 11px }
-.title { font-size: 16px } .title, .heading, .better { font-weight: 600 } path { stroke: #1c2128 }
-@media (prefers-color-scheme: dark) {
-  text { fill: #e4e9ef } .page { fill: #11151b } .plain { fill: #636c76 } .hugepages, .better { fill: #5cabff }
-  .note { fill: #97a1ad } path { stroke: #e4e9ef }
-}`;
-
-function text(x: number, y: number, className: string, content: string, anchor = 'start'): string {
-  const escaped = content.replace(/[&<]/g, (character) => `&#${character.charCodeAt(0)};`);
-  return `<text x="${x}" y="${y}" class="${className}" text-anchor="${anchor}">${escaped}</text>`;
-}
-
-function box(x: number, y: number, width: number, side: Side): string {
-  return `<rect x="${x}" y="${y}" width="${width}" height="${BAR_HEIGHT}" rx="2" class="${side}"/>`;
-}
+const COLOURS: Record<Side, string> = { plain: 'plain', hugepages: 'first' };
 
 /** Each pair has a scale of its own, on which the longer interval ends at the full width. */
 function row(comparison: Comparison, y: number): string[] {
@@ -38,8 +19,11 @@ function row(comparison: Comparison, y: number): string[] {
     const { median, low, high } = comparison[side];
     const top = y + index * (BAR_HEIGHT + 2);
     return [
-      box(BARS_LEFT, top, x(median) - BARS_LEFT, side),
-      `<path d="M${x(low)} ${top + BAR_HEIGHT / 2}H${x(high)}"/>`,
+      box(BARS_LEFT, top, x(median) - BARS_LEFT, BAR_HEIGHT, COLOURS[side]),
+      line(
+        [low, high].map((end) => [x(end), top + BAR_HEIGHT / 2]),
+        'ink',
+      ),
       text(x(high) + 5, top + 10, 'note', formatValue(median, 'ns')),
     ];
   });
@@ -52,14 +36,10 @@ function row(comparison: Comparison, y: number): string[] {
 }
 
 export function drawChart(comparisons: readonly Comparison[], footnote: string): string {
-  const title = 'Time that npm libraries take, without and with hugepages';
-  const parts = [
-    text(MARGIN, 30, 'title', title),
-    ...SIDES.flatMap((side, index) => [
-      box(BARS_LEFT + index * 90, 44, BAR_HEIGHT, side),
-      text(BARS_LEFT + index * 90 + 17, 54, 'note', side === 'plain' ? 'plain Node' : 'hugepages'),
-    ]),
-  ];
+  const parts = legend(BARS_LEFT, 54, [
+    [COLOURS.plain, 'plain Node'],
+    [COLOURS.hugepages, 'hugepages'],
+  ]);
   let y = TOP;
   for (const fresh of [true, false]) {
     parts.push(text(MARGIN, y + 16, 'heading', fresh ? 'Work on new memory' : 'Work on memory that is already there'));
@@ -69,12 +49,5 @@ export function drawChart(comparisons: readonly Comparison[], footnote: string):
       y += ROW_HEIGHT;
     }
   }
-  const height = y + 28;
-  return `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${WIDTH} ${height}" width="${WIDTH}" role="img">
-<title>${title}</title>
-<style>${STYLE}</style>
-<rect width="${WIDTH}" height="${height}" rx="6" class="page"/>
-${[...parts, text(MARGIN, y + 12, 'note', footnote)].join('\n')}
-</svg>
-`;
+  return chart('Time that npm libraries take, without and with hugepages', parts, y, [footnote]);
 }

@@ -1,12 +1,10 @@
 // Real npm libraries, without and with this package. Prints a Markdown table.
-import { writeFileSync } from 'node:fs';
 import { Command } from 'commander';
-import { readHost } from 'hugepages/host';
 import { integerIn } from '#lib/cli/input/arguments';
 import { formatBytes, formatPercent } from '#lib/common/sizes';
-import { describeMachine } from '#lib/measure/machine';
 import { LEAST_ROUNDS, MOST_ROUNDS } from '#lib/measure/statistics';
-import { formatEstimate, formatGain } from '#lib/measure/wording';
+import { formatGain, formatValue } from '#lib/measure/wording';
+import { machineName, markdownTable, nodeName, publishChart, publishSection } from '../common/report';
 import { argon2Tasks } from './argon2';
 import { arrowTasks } from './arrow';
 import { drawChart } from './chart';
@@ -17,32 +15,36 @@ import { SIDES } from './task';
 // Argon2 is last: growing a WebAssembly memory detaches a buffer, which slows typed arrays for good.
 const LIBRARIES = [flatbushTasks, arrowTasks, argon2Tasks];
 
-function tableRow(comparison: Comparison): string {
-  const sides = SIDES.map(
-    (side) => `${formatEstimate(comparison[side], 'ns')} [${formatPercent(comparison[side].coverage)}]`,
-  );
-  return `| ${[comparison.name, formatBytes(comparison.bytes), ...sides, formatGain(comparison.gain, 'ns')].join(' | ')} |`;
+interface Flags {
+  rounds: number;
+  percent: number;
+  publish?: boolean;
 }
 
-async function main({ rounds, percent, svg }: { rounds: number; percent: number; svg?: string }): Promise<void> {
-  const { cpu, virtual, kernel, node } = describeMachine(readHost());
-  const machine = `${cpu}${virtual ? ' virtual machine' : ''}, Linux ${kernel.split('.', 2).join('.')}, Node ${node}`;
-  const method = `Medians of ${rounds} interleaved rounds, with 95% intervals. ${machine}.`;
-  console.log(`${method}\n\n| task | memory | plain Node | hugepages | change |\n|---|--:|--:|--:|---|`);
+function tableRow(comparison: Comparison): string[] {
+  const sides = SIDES.map(
+    (side) => `${formatValue(comparison[side].median, 'ns')} [${formatPercent(comparison[side].coverage)}]`,
+  );
+  return [comparison.name, formatBytes(comparison.bytes), ...sides, formatGain(comparison.gain, 'ns')];
+}
+
+async function main({ rounds, percent, publish }: Flags): Promise<void> {
+  const method = `Medians of ${rounds} interleaved rounds, with 95% intervals. ${machineName()}, ${nodeName(process.execPath)}.`;
   const comparisons: Comparison[] = [];
   for (const tasksOf of LIBRARIES) {
-    for (const task of tasksOf(percent / 100)) {
-      const comparison = await measure(task, rounds);
-      comparisons.push(comparison);
-      console.log(tableRow(comparison));
-    }
+    for (const task of tasksOf(percent / 100)) comparisons.push(await measure(task, rounds));
   }
-  if (svg) writeFileSync(svg, drawChart(comparisons, `${method} Each pair has its own scale.`));
+  const heading = ['task', 'memory', 'plain Node', 'hugepages', 'change'];
+  const markdown = `${method}\n\n${markdownTable([heading, ...comparisons.map(tableRow)], 'lrrrl')}`;
+  console.log(markdown);
+  if (!publish) return;
+  publishChart('libraries', drawChart(comparisons, `${method} Each pair has its own scale.`));
+  publishSection('libraries', markdown);
 }
 
 void new Command('npm run bench:libraries --')
   .option('--rounds <count>', 'timed rounds', integerIn(LEAST_ROUNDS, MOST_ROUNDS), 15)
   .option('--percent <size>', 'of the usual data sizes', integerIn(1, 1000), 100)
-  .option('--svg <file>', 'also draw the chart')
+  .option('--publish', 'write docs/libraries.svg and the table of docs/benchmarks.md')
   .action(main)
   .parseAsync();
