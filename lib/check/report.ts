@@ -1,5 +1,5 @@
 import type { KernelVersion, Observation, Scenario, Traits } from '../model/scenario/types';
-import type { Difference } from './compare';
+import type { Difference } from './judging/compare';
 
 /** `inconclusive` is noise that repeating did not clear. `skipped` did not run. */
 export type Verdict = 'agree' | 'disagree' | 'inconclusive' | 'skipped';

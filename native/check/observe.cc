@@ -69,18 +69,19 @@ std::string MappingsJson(pid_t pid, Range arena) {
   LineReader smaps("/proc/" + std::to_string(pid) + "/smaps");
   std::string json;
   Range entry;
-  std::array<uint64_t, kSmapsFields.size()> values{};
+  std::array<std::string, kSmapsFields.size()> values = {"0", "0", "0", "0", "null"};
   for (std::string_view line; smaps.Next(line);) {
     if (const Range range = ParseRange(line); range.end != 0) entry = range;
     if (entry.start >= arena.end) break;
     if (entry.start < arena.start) continue;
     for (size_t field = 0; field < values.size(); field++) {
-      if (StartsWith(line, kSmapsFields[field])) values[field] = NumberAfter(line, kSmapsFields[field].size());
+      if (!StartsWith(line, kSmapsFields[field])) continue;
+      values[field] = std::to_string(NumberAfter(line, kSmapsFields[field].size()));
     }
     if (!StartsWith(line, "VmFlags:")) continue;
     json += json.empty() ? "[" : ",[";
     json += std::to_string(entry.start - arena.start) + ',' + std::to_string(entry.end - arena.start);
-    for (const uint64_t value : values) json += ',' + std::to_string(value);
+    for (const std::string& value : values) json += ',' + value;
     json += std::string(",\"") + AdviceIn(line) + "\"]";
   }
   return '[' + json + ']';

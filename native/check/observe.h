@@ -41,6 +41,7 @@ Range ParseRange(std::string_view line);
 
 // The smaps entries inside `arena`, as a JSON array of
 // [start, end, Rss, AnonHugePages, ShmemPmdMapped, Swap, THPeligible, "hg" | "nh" | ""], with addresses as offsets.
+// THPeligible is null on a kernel that lacks it.
 std::string MappingsJson(pid_t pid, Range arena);
 
 // The thp_ and compact_ lines of /proc/vmstat.

@@ -1,4 +1,4 @@
-// Runs scenarios for lib/check/runner.ts, each in a new fork of this process.
+// Runs scenarios for lib/check/running/runner.ts, each in a new fork of this process.
 //
 // Commands are lines, and each is answered by one line of JSON. Addresses are offsets in the arena.
 //   begin ARENA_BYTES ALIGNMENT    forks the subject                  {pid, base}

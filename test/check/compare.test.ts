@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
-import { compareStep, compareSteps } from '../../lib/check/compare';
-import { nearestKernel } from '../../lib/check/nearest';
+import { compareStep, compareSteps } from '../../lib/check/judging/compare';
+import { nearestKernel } from '../../lib/check/mirroring/nearest';
 
 const mapping = {
   region: 'a',
@@ -13,7 +13,7 @@ const mapping = {
   thpEligible: true,
 };
 const real = { rssKb: 4, anonHugeKb: 0, vmas: 1, counters: {}, mappings: [mapping], childMappings: [mapping] };
-const fieldsOf = (change) => compareStep(real, { ...real, ...change }, ['thp_split_pmd']).map(({ field }) => field);
+const fieldsOf = (change, ignored) => compareStep(real, { ...real, ...change }, ignored).map(({ field }) => field);
 
 it.each(
   Object.entries({ end: 4096, rssKb: 8, anonHugeKb: 4, shmemPmdKb: 4, swapKb: 4, thpEligible: false, advice: 'nh' }),
@@ -23,12 +23,17 @@ it.each(
   expect(fieldsOf({ childMappings: changed })).toEqual([`child a+0x0 ${field}`]);
 });
 
-it('sees the result, a mapping on one side only, and the named counters', () => {
+it('sees the result, a mapping on one side only, and the compared counters', () => {
   expect(fieldsOf({})).toEqual([]);
   expect(fieldsOf({ error: 'ENOMEM' })).toEqual(['result']);
   expect(fieldsOf({ mappings: [{ ...mapping, start: 4096 }] })).toEqual(['a+0x0 end', 'a+0x1000 end']);
   expect(fieldsOf({ childMappings: undefined })).toEqual(['child a+0x0 end']);
   expect(fieldsOf({ counters: { thp_split_pmd: 1, compact_stall: 1 } })).toEqual(['thp_split_pmd']);
+});
+
+it('leaves out the fields that the kernel lacks, and no others', () => {
+  const change = { mappings: [{ ...mapping, thpEligible: false, swapKb: 4 }], counters: { thp_swpout: 1 } };
+  expect(fieldsOf(change, ['thpEligible', 'thp_swpout'])).toEqual(['a+0x0 swapKb']);
 });
 
 it.each([
@@ -47,5 +52,5 @@ it.each([
   ['split', 3, 2, 1],
 ])('in a %s step, %i failed splits against %i make %i differences', (op, seen, predicted, count) => {
   const failing = (failures) => [{ ...real, counters: { thp_split_page_failed: failures } }];
-  expect(compareSteps(failing(seen), failing(predicted), ['thp_split_page_failed'], [{ op }])[0]).toHaveLength(count);
+  expect(compareSteps(failing(seen), failing(predicted), [{ op }])[0]).toHaveLength(count);
 });

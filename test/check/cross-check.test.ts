@@ -1,9 +1,9 @@
 import { describe, expect, it } from 'vitest';
 import { crossCheck } from '../../lib/check';
-import { checkScenario } from '../../lib/check/check-one';
-import { nearestKernel } from '../../lib/check/nearest';
-import { withRunner } from '../../lib/check/runner';
-import { curatedSuite } from '../../lib/check/suite';
+import { checkScenario } from '../../lib/check/judging/check-one';
+import { nearestKernel } from '../../lib/check/mirroring/nearest';
+import { withRunner } from '../../lib/check/running/runner';
+import { curatedSuite } from '../../lib/check/generating/suite';
 import { PROFILES } from '../../lib/model/profiles';
 import { fixturePath, hugeSteps, needModelledKernel, readLines, write } from './support';
 

@@ -1,9 +1,9 @@
 import { expect, it } from 'vitest';
 import schema from '../../schema/scenario.schema.json';
-import { isNative } from '../../lib/check/commands';
-import { generateScenario } from '../../lib/check/generate';
-import { shrink } from '../../lib/check/shrink';
-import { curatedSuite } from '../../lib/check/suite';
+import { isNative } from '../../lib/check/running/commands';
+import { generateScenario } from '../../lib/check/generating/random-scenario';
+import { shrink } from '../../lib/check/generating/shrink';
+import { curatedSuite } from '../../lib/check/generating/suite';
 import { validateScenario } from '../../lib/model/scenario/validate';
 
 const ordinary = { pageBytes: 4096, hugePageBytes: 2 ** 21, pins: true };

@@ -1,12 +1,12 @@
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { crossCheck } from '../../lib/check';
-import { checkScenario } from '../../lib/check/check-one';
-import { watchIdle } from '../../lib/check/interference';
-import { Runner, withRunner } from '../../lib/check/runner';
+import { checkScenario } from '../../lib/check/judging/check-one';
+import { watchIdle } from '../../lib/check/running/interference';
+import { Runner, withRunner } from '../../lib/check/running/runner';
 import { map, needModelledKernel } from './support';
 
 // The scenarios run on the real kernel. The counters are scripted, since real noise cannot be had to order.
-vi.mock('../../lib/check/interference', () => ({ watchIdle: vi.fn(), readUpsets: () => '' }));
+vi.mock('../../lib/check/running/interference', () => ({ watchIdle: vi.fn(), readDisturbances: () => '' }));
 
 const COUNTER = 'thp_deferred_split_page';
 const realRun = Runner.prototype.run;
@@ -22,8 +22,8 @@ function scriptCounter(excess) {
   return runs;
 }
 
-const check = (patience) =>
-  withRunner((runner) => checkScenario(runner, { name: 'a', steps: [map] }, { kernel: '6.18' }, patience));
+const check = (options) =>
+  withRunner((runner) => checkScenario(runner, { name: 'a', steps: [map] }, { kernel: '6.18' }, options));
 
 beforeEach((context) => {
   needModelledKernel(context);
@@ -61,10 +61,10 @@ it('gives what a burst of noise hid another turn, and keeps the results in order
   scriptCounter((run, name) => (name === 'endless' || (name === 'burst' && run <= 10) ? run : 0));
   const settled = [];
   const { results, counts } = await crossCheck({
-    scenarios: ['burst', 'endless', 'calm'].map((name) => ({ name, steps: [map] })),
+    scenarios: ['burst', 'endless', 'clean'].map((name) => ({ name, steps: [map] })),
     onResult: ({ name }) => settled.push(name),
   });
-  expect(settled).toEqual(['calm', 'burst', 'endless']);
+  expect(settled).toEqual(['clean', 'burst', 'endless']);
   expect(results.map(({ verdict }) => verdict)).toEqual(['agree', 'inconclusive', 'agree']);
   expect(counts).toMatchObject({ agree: 2, inconclusive: 1 });
 });

@@ -1,5 +1,5 @@
 import { afterAll, beforeEach, expect, it } from 'vitest';
-import { Runner } from '../../lib/check/runner';
+import { Runner } from '../../lib/check/running/runner';
 import { advise, hugeSteps, map, needHugePages, write } from './support';
 
 let runner;

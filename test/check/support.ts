@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { release } from 'node:os';
 import { join } from 'node:path';
 import { tryAddon } from '../../lib/addon/load';
-import { readSysfs, readTestbed, settingIn } from '../../lib/check/testbed';
+import { readSysfs, readTestbed, settingIn } from '../../lib/check/running/testbed';
 
 export const fixturePath = join(__dirname, 'fixtures', 'recordings-v1.jsonl');
 

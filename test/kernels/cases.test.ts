@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, test } from 'vitest';
-import { checkRecording } from '../../lib/check/check-one';
-import { COMPARED_COUNTERS } from '../../lib/check/counters';
+import { checkRecording } from '../../lib/check/judging/check-one';
+import { COMPARED_COUNTERS } from '../../lib/check/judging/fields';
 import { SERIES } from '../../tools/kernels/debian';
 import { recordInGuests } from '../../tools/kernels/record';
 import { casesFor } from './cases';

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { checkRecording } from '../../lib/check/check-one';
+import { checkRecording } from '../../lib/check/judging/check-one';
 import { simulate } from '../../lib/model';
 import { sharedPath } from '../support/paths';
 

@@ -1,6 +1,6 @@
 // Checks many scenarios against a guest's kernel. A guest is slow, so it runs each one once and the model runs out here.
-import { checkRecording } from '#lib/check/check-one';
-import { isRecording, type Recording } from '#lib/check/recording';
+import { checkRecording } from '#lib/check/judging/check-one';
+import { isRecording, type Recording } from '#lib/check/recording/format';
 import type { Finding } from '#lib/check/report';
 import type { Scenario } from '#lib/model/scenario/types';
 import type { Series } from './debian';

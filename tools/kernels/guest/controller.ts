@@ -1,13 +1,13 @@
 // Does for a scenario what needs root and a machine of one's own.
 import { readFileSync } from 'node:fs';
-import type { MachineController, Target } from '#lib/check/controller';
+import type { MachineController, Target } from '#lib/check/running/controller';
 import { KiB } from '#lib/common/sizes';
 import { bytesOf } from '#lib/model/scenario/rules';
 import type { Scenario, Step } from '#lib/model/scenario/types';
 import { requireGuest } from './guard';
 import { Khugepaged, PACE_KNOBS } from './khugepaged';
 import { writeKernelFile, writeSysctl } from './knobs';
-import { calmMemory, fragment, hugeZeroPagesMade, runShrinkers } from './memory';
+import { stopBackgroundPaging, fragment, hugeZeroPagesMade, runShrinkers } from './memory';
 import { type Helper, Shell } from './processes';
 import { Settings } from './settings';
 
@@ -30,7 +30,7 @@ export class GuestController implements MachineController {
   /** Throws anywhere but in a test guest. */
   static async start(): Promise<GuestController> {
     requireGuest();
-    calmMemory();
+    stopBackgroundPaging();
     const settings = new Settings();
     settings.restore();
     return new GuestController(settings, await Khugepaged.takeOver());

@@ -2,7 +2,7 @@
 //
 // A long sleep is not enough: the daemon also scans when it starts, and when its list stops being empty. So a decoy
 // stands first in its list, and the budget between scans is one page: a scan that nobody asked for ends in the decoy.
-import { existsSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { THP_FOLDER } from '#lib/host/machine/policy';
 import { readKnob, writeKnob } from './knobs';
@@ -22,8 +22,23 @@ export function registeringSettings(): Record<string, string> {
   return { enabled: 'always', ...(hasSizes && { [PMD_SIZE_MODE]: 'inherit' }) };
 }
 
+function isDaemon(pid: string): boolean {
+  try {
+    return readFileSync(`/proc/${pid}/comm`, 'latin1') === 'khugepaged\n';
+  } catch {
+    return false; // The process has ended.
+  }
+}
+
+/**
+ * A write to sysfs starts or stops the thread before it returns. Which settings need the thread depends on the
+ * kernel: a new one runs it for shmem alone.
+ */
+function daemonExists(): boolean {
+  return readdirSync('/proc').filter(Number).reverse().some(isDaemon);
+}
+
 export class Khugepaged {
-  readonly #hasSizes = PMD_SIZE_MODE in registeringSettings();
   #scenariosSinceRewind = 0;
 
   private constructor(private readonly decoy: Helper) {}
@@ -41,7 +56,7 @@ export class Khugepaged {
 
   /** Exactly `count` whole scans of every process behind the decoy, or none while the settings stop the daemon. */
   async scan(count: number): Promise<void> {
-    if (!this.#isRunning()) return;
+    if (!daemonExists()) return;
     const fullScans = (): number => Number(readKnob('khugepaged/full_scans'));
     const target = fullScans() + count;
     writeKnob(BUDGET, UNLIMITED);
@@ -62,10 +77,5 @@ export class Khugepaged {
 
   release(): Promise<void> {
     return this.decoy.end();
-  }
-
-  #isRunning(): boolean {
-    const mode = this.#hasSizes ? readKnob(PMD_SIZE_MODE) : 'inherit';
-    return (mode === 'inherit' ? readKnob('enabled') : mode) !== 'never';
   }
 }

@@ -1,6 +1,6 @@
 // Reads and writes a guest's kernel settings.
 import { closeSync, constants, openSync, readdirSync, readFileSync, statSync, writeSync } from 'node:fs';
-import { settingIn } from '#lib/check/testbed';
+import { settingIn } from '#lib/check/running/testbed';
 import { THP_FOLDER } from '#lib/host/machine/policy';
 import { requireGuest } from './guard';
 

@@ -8,7 +8,7 @@ import { type Helper, holdMemory } from './processes';
 export const PAGE_BYTES = 4 * KiB;
 
 /** Switches off what moves or reads pages on its own schedule. */
-export function calmMemory(): void {
+export function stopBackgroundPaging(): void {
   writeSysctl('compaction_proactiveness', 0);
   writeSysctl('watermark_boost_factor', 0);
   writeSysctl('page-cluster', 0);

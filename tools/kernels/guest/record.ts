@@ -1,7 +1,7 @@
 // Records each scenario. With the argument `once` it runs one time, where otherwise two runs must agree.
-import { recordWith } from '#lib/check/record';
-import { type Recording, RECORDING_VERSION } from '#lib/check/recording';
-import type { Runner } from '#lib/check/runner';
+import { recordingOf, recordWith } from '#lib/check/recording/record';
+import type { Recording } from '#lib/check/recording/format';
+import type { Runner } from '#lib/check/running/runner';
 import { HugePagesError } from '#lib/common/errors';
 import type { Scenario } from '#lib/model/scenario/types';
 import { answerEach } from './session';
@@ -11,8 +11,7 @@ export type Outcome = Recording | { scenario: Scenario; unrecorded: 'skipped' | 
 async function outcomeOf(runner: Runner, scenario: Scenario): Promise<Outcome> {
   try {
     if (process.argv[2] !== 'once') return await recordWith(runner, scenario);
-    const observed = await runner.run(scenario);
-    return { version: RECORDING_VERSION, kernel: runner.testbed.release, scenario, observed };
+    return recordingOf(runner.testbed, scenario, await runner.run(scenario));
   } catch (error) {
     if (!(error instanceof HugePagesError)) throw error;
     if (error.code === 'ERR_HUGEPAGES_SKIPPED') return { scenario, unrecorded: 'skipped', reason: error.message };

@@ -1,7 +1,7 @@
 // What the guest's programs that run scenarios have in common.
 import { readFileSync } from 'node:fs';
-import { generateScenario } from '#lib/check/generate';
-import { Runner } from '#lib/check/runner';
+import { generateScenario } from '#lib/check/generating/random-scenario';
+import { Runner } from '#lib/check/running/runner';
 import { MiB } from '#lib/common/sizes';
 import type { Scenario } from '#lib/model/scenario/types';
 import { GuestController } from './controller';

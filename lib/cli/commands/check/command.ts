@@ -1,9 +1,9 @@
 import { type Command, Option } from 'commander';
 import { crossCheck, LARGEST_SEED, MOST_RANDOM_SCENARIOS } from '../../../check/cross-check';
-import { readCases } from '../../../check/files';
-import { isRecording, type Recording } from '../../../check/recording';
+import { readCases } from '../../../check/recording/read';
+import { isRecording, type Recording } from '../../../check/recording/format';
 import type { CheckReport, CheckResult } from '../../../check/report';
-import { RecordingFile, ScenarioFolder } from '../../../check/save';
+import { RecordingFile, ScenarioFolder } from '../../../check/recording/save';
 import { printable } from '../../../common/text';
 import { KERNEL_VERSIONS } from '../../../model/profiles';
 import type { KernelVersion } from '../../../model/scenario/types';

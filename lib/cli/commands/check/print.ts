@@ -1,4 +1,4 @@
-import type { Difference } from '../../../check/compare';
+import type { Difference } from '../../../check/judging/compare';
 import type { CheckReport, CheckResult, Disagreement, MirroredHost } from '../../../check/report';
 import { formatBytes, KiB } from '../../../common/sizes';
 import { printable, shellQuote } from '../../../common/text';

@@ -1,6 +1,6 @@
 // A real machine, in the model's terms.
-import { probe } from '../../../check/probe';
-import { withRunner } from '../../../check/runner';
+import { probe } from '../../../check/mirroring/probe';
+import { withRunner } from '../../../check/running/runner';
 import { HugePagesError } from '../../../common/errors';
 import { formatBytes, KiB } from '../../../common/sizes';
 import { type HostFiles, type HostSource, openHost } from '../../../host/files/host-files';

@@ -1,7 +1,7 @@
 // What to run: the file's scenario, under the machine's settings, under the flags'.
 import { existsSync, readdirSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { nearestKernel } from '../../../check/nearest';
+import { nearestKernel } from '../../../check/mirroring/nearest';
 import { HugePagesError } from '../../../common/errors';
 import { displayName, readTextFile } from '../../../host/files/text-file';
 import {

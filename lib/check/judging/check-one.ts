@@ -1,17 +1,18 @@
-import { explain, simulate } from '../model';
-import type { Profile } from '../model/profiles';
-import { ScenarioError } from '../model/scenario/error';
-import type { KernelVersion, Observation, Scenario } from '../model/scenario/types';
+import { explain, simulate } from '../../model';
+import type { Profile } from '../../model/profiles';
+import { ScenarioError } from '../../model/scenario/error';
+import type { KernelVersion, Observation, Scenario } from '../../model/scenario/types';
 import { compareSteps, type Difference } from './compare';
-import { COMPARED_COUNTERS, CORE_COUNTERS } from './counters';
+import { COMPARED_COUNTERS, CORE_COUNTERS } from './fields';
 import { blameNoise, isOnlyExcess, judge, type Judgement } from './judge';
-import { mirror } from './mirror';
-import { toRecording } from './record';
-import type { Recording } from './recording';
-import { confirmExcess, repeat } from './repeat';
-import type { Disagreement, Finding } from './report';
-import { isSkip, type Runner, skipped } from './runner';
-import { shrink } from './shrink';
+import { mirror } from '../mirroring/mirror';
+import { inferAbsentFields } from '../recording/absent';
+import { toRecording } from '../recording/record';
+import type { Recording } from '../recording/format';
+import { confirmExcess, repeat } from '../running/repeat';
+import type { Disagreement, Finding } from '../report';
+import { isSkip, type Runner, skipped } from '../running/runner';
+import { shrink } from '../generating/shrink';
 
 const MOST_RUNS = 10;
 
@@ -53,15 +54,20 @@ function disagreeAt(
   return { verdict: 'disagree', disagreement };
 }
 
+function unrecordedFields({
+  version,
+  kernel,
+  observed,
+  absent = inferAbsentFields(kernel, observed),
+}: Recording): string[] {
+  if (version !== undefined) return absent;
+  return [...absent, ...COMPARED_COUNTERS.filter((name) => !CORE_COUNTERS.includes(name))];
+}
+
 export function checkRecording(recording: Recording, model: Model): Finding {
   try {
-    const counters = recording.version === undefined ? CORE_COUNTERS : COMPARED_COUNTERS;
-    const steps = compareSteps(
-      recording.observed,
-      predict(recording.scenario, model),
-      counters,
-      recording.scenario.steps,
-    );
+    const { scenario, observed } = recording;
+    const steps = compareSteps(observed, predict(scenario, model), scenario.steps, unrecordedFields(recording));
     const stepIndex = steps.findIndex((differences) => differences.length > 0);
     return stepIndex === -1 ? { verdict: 'agree' } : disagreeAt(stepIndex, recording, model, steps[stepIndex] ?? []);
   } catch (error) {
@@ -69,7 +75,7 @@ export function checkRecording(recording: Recording, model: Model): Finding {
   }
 }
 
-interface Patience {
+interface RepeatOptions {
   /** With it, the runs go on until they also make a recording. */
   onRecording?: (recording: Recording) => void;
   /** No repetition starts after this reading of `performance.now()`. */
@@ -81,7 +87,7 @@ export async function checkScenario(
   runner: Runner,
   scenario: Scenario,
   model: Model,
-  { onRecording, deadline = Infinity }: Patience = {},
+  { onRecording, deadline = Infinity }: RepeatOptions = {},
 ): Promise<Finding> {
   try {
     const mirrored = await mirror(runner, scenario, model.kernel);
@@ -91,7 +97,7 @@ export async function checkScenario(
     let recording: Recording | undefined;
     for await (const estimate of repeat(runner, scenario, MOST_RUNS)) {
       observed = estimate.observed;
-      judgement = judge(estimate, (predicted ??= predict(mirrored, model)), scenario.steps);
+      judgement = judge(estimate, (predicted ??= predict(mirrored, model)), scenario.steps, runner.testbed.absent);
       const settled = judgement.verdict !== 'inconclusive';
       if (settled && onRecording) recording = toRecording(runner, mirrored, estimate);
       if ((settled && (recording || !onRecording)) || performance.now() >= deadline) break;

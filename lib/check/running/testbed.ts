@@ -1,10 +1,11 @@
 import { release } from 'node:os';
-import { HugePagesError } from '../common/errors';
-import { roomBytes } from '../host/machine/cgroup';
-import { liveFiles } from '../host/files/host-files';
-import { hostOf } from '../host/machine/host';
-import { sizeFolders } from '../host/files/knobs';
-import { THP_FOLDER } from '../host/machine/policy';
+import { HugePagesError } from '../../common/errors';
+import { roomBytes } from '../../host/machine/cgroup';
+import { liveFiles } from '../../host/files/host-files';
+import { hostOf } from '../../host/machine/host';
+import { sizeFolders } from '../../host/files/knobs';
+import { THP_FOLDER } from '../../host/machine/policy';
+import { COMPARED_COUNTERS, SMAPS_LINES } from '../judging/fields';
 import type { Geometry } from './layout';
 
 /** The machine that scenarios run on. */
@@ -12,6 +13,8 @@ export interface Testbed extends Geometry {
   release: string;
   /** The text of each file of the THP tree, statistics apart, by its path there. */
   sysfs: ReadonlyMap<string, string>;
+  /** The compared counters and fields of a mapping that this kernel lacks. */
+  absent: readonly string[];
   swapBytes: number;
   availableBytes: number;
 }
@@ -36,6 +39,12 @@ export function readSysfs(): Map<string, string> {
   );
 }
 
+function absentFields(vmstat: object): string[] {
+  const smaps = liveFiles.read('/proc/self/smaps') ?? '';
+  const absentLines = Object.entries(SMAPS_LINES).filter(([, line]) => !smaps.includes(`\n${line}:`));
+  return [...absentLines.map(([field]) => field), ...COMPARED_COUNTERS.filter((name) => !(name in vmstat))];
+}
+
 export function readTestbed(): Testbed {
   const { pageSizeBytes, settings, meminfo = {}, vmstat, cgroup } = hostOf(liveFiles);
   if (pageSizeBytes === undefined || settings.pmdSizeBytes === undefined || vmstat === undefined) {
@@ -48,6 +57,7 @@ export function readTestbed(): Testbed {
     pageBytes: pageSizeBytes,
     hugePageBytes: settings.pmdSizeBytes,
     sysfs: readSysfs(),
+    absent: absentFields(vmstat),
     swapBytes: meminfo['SwapTotal'] ?? 0,
     availableBytes: Math.min(meminfo['MemAvailable'] ?? Infinity, cgroup ? roomBytes(cgroup) : Infinity),
   };

@@ -1,6 +1,6 @@
-import { ScenarioError } from '../model/scenario/error';
-import type { Scenario, Step } from '../model/scenario/types';
-import { validateScenario } from '../model/scenario/validate';
+import { ScenarioError } from '../../model/scenario/error';
+import type { Scenario, Step } from '../../model/scenario/types';
+import { validateScenario } from '../../model/scenario/validate';
 
 /** Fields that a step is simpler without. */
 const OPTIONAL_FIELDS = [

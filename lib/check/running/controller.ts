@@ -1,4 +1,4 @@
-import type { Scenario, Step } from '../model/scenario/types';
+import type { Scenario, Step } from '../../model/scenario/types';
 
 /** The process that a step is for, and the addresses of its span if it has one. */
 export interface Target {

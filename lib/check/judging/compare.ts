@@ -1,4 +1,5 @@
-import type { MappingObservation, Observation, Step } from '../model/scenario/types';
+import type { MappingObservation, Observation, Step } from '../../model/scenario/types';
+import { COMPARED_COUNTERS } from './fields';
 
 type Value = number | string | boolean;
 
@@ -27,6 +28,7 @@ function endOf(mapping: MappingObservation | undefined): string {
 
 function compareMappings(
   prefix: string,
+  fields: readonly (typeof MAPPING_FIELDS)[number][],
   real: readonly MappingObservation[] = [],
   model: readonly MappingObservation[] = [],
 ): Difference[] {
@@ -34,39 +36,43 @@ function compareMappings(
   return [...new Set([...realByStart.keys(), ...modelByStart.keys()])].flatMap((start) => {
     const [one, other] = [realByStart.get(start), modelByStart.get(start)];
     if (!one || one.end !== other?.end) return differing(`${prefix}${start} end`, endOf(one), endOf(other));
-    return MAPPING_FIELDS.flatMap((field) =>
+    return fields.flatMap((field) =>
       differing(`${prefix}${start} ${field}`, one[field] ?? 'none', other[field] ?? 'none'),
     );
   });
 }
 
-/** Compares one step: the result, the totals, each mapping if the real side has them, and the named counters. */
-export function compareStep(real: Observation, model: Observation, counters: readonly string[]): Difference[] {
+/** Compares one step: the result, the totals, each mapping if the real side has them, and the counters. */
+export function compareStep(real: Observation, model: Observation, ignored: readonly string[] = []): Difference[] {
+  const isCompared = (field: string): boolean => !ignored.includes(field);
+  const fields = MAPPING_FIELDS.filter(isCompared);
   return [
     ...differing('result', real.error ?? 'ok', model.error ?? 'ok'),
-    ...TOTALS.flatMap((total) => differing(total, real[total] ?? 0, model[total] ?? 0)),
-    ...(real.mappings ? compareMappings('', real.mappings, model.mappings) : []),
-    ...(real.mappings ? compareMappings('child ', real.childMappings, model.childMappings) : []),
-    ...counters.flatMap((name) => differing(name, real.counters[name] ?? 0, model.counters[name] ?? 0)),
+    ...TOTALS.filter(isCompared).flatMap((total) => differing(total, real[total] ?? 0, model[total] ?? 0)),
+    ...(real.mappings ? compareMappings('', fields, real.mappings, model.mappings) : []),
+    ...(real.mappings ? compareMappings('child ', fields, real.childMappings, model.childMappings) : []),
+    ...COMPARED_COUNTERS.filter(isCompared).flatMap((name) =>
+      differing(name, real.counters[name] ?? 0, model.counters[name] ?? 0),
+    ),
   ];
 }
 
-/** The shrinkers go round while they free anything at all, and try a pinned page each time: so once is as often. */
+/** The shrinkers retry a pinned page for as long as they free anything else, so only whether a split failed counts. */
 function withoutRetries(observation: Observation): Observation {
   const failures = Math.min(observation.counters['thp_split_page_failed'] ?? 0, 1);
   return { ...observation, counters: { ...observation.counters, thp_split_page_failed: failures } };
 }
 
-/** The differences of each step. */
+/** The differences of each step, in all but the `ignored` counters and fields of a mapping. */
 export function compareSteps(
   real: readonly Observation[],
   model: readonly Observation[],
-  counters: readonly string[],
   steps: readonly Step[],
+  ignored: readonly string[] = [],
 ): Difference[][] {
   return real.map((observed, index) => {
     const predicted = model[index] as Observation;
-    if (steps[index]?.op !== 'shrink') return compareStep(observed, predicted, counters);
-    return compareStep(withoutRetries(observed), withoutRetries(predicted), counters);
+    if (steps[index]?.op !== 'shrink') return compareStep(observed, predicted, ignored);
+    return compareStep(withoutRetries(observed), withoutRetries(predicted), ignored);
   });
 }

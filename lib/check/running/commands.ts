@@ -1,5 +1,5 @@
-import { bytesOf } from '../model/scenario/rules';
-import type { Advice, Protection, Step } from '../model/scenario/types';
+import { bytesOf } from '../../model/scenario/rules';
+import type { Advice, Protection, Step } from '../../model/scenario/types';
 import type { Layout } from './layout';
 
 const MADV: Record<Advice, number> = {

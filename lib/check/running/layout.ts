@@ -1,6 +1,6 @@
-import { alignUp } from '../common/sizes';
-import { bytesOf } from '../model/scenario/rules';
-import type { MappingObservation, Span, Step } from '../model/scenario/types';
+import { alignUp } from '../../common/sizes';
+import { bytesOf } from '../../model/scenario/rules';
+import type { MappingObservation, Span, Step } from '../../model/scenario/types';
 
 export interface Geometry {
   pageBytes: number;

@@ -1,11 +1,11 @@
-import type { Observation, Step } from '../model/scenario/types';
+import type { Observation, Step } from '../../model/scenario/types';
 import { compareSteps, type Difference } from './compare';
-import { COMPARED_COUNTERS, SHORTAGE_COUNTERS } from './counters';
+import { COMPARED_COUNTERS, SHORTAGE_COUNTERS } from './fields';
 import type { Estimate, Votes } from './estimate';
 
 /** A mismatch must come back. One that noise could have made must do so more often. */
-const CALM_VOTES_TO_DISAGREE = 3;
-const CALM_VOTES_FOR_AN_EXCESS = 5;
+const CLEAN_VOTES_TO_DISAGREE = 3;
+const CLEAN_VOTES_FOR_AN_EXCESS = 5;
 
 interface Inconclusive {
   verdict: 'inconclusive';
@@ -20,8 +20,8 @@ function isExcessOf(counters: readonly string[]): (difference: Difference) => bo
 }
 
 /** Noise seldom lands on the model's figure, and hardly ever twice. */
-function confirmsMatch({ all, calm }: Votes): boolean {
-  return calm >= 1 || all >= 2;
+function confirmsMatch({ all, clean }: Votes): boolean {
+  return clean >= 1 || all >= 2;
 }
 
 function inconclusive(cause: string, stepIndex: number): Inconclusive {
@@ -42,9 +42,10 @@ export function judge(
   { observed, stateVotes, counterVotes }: Estimate,
   predicted: readonly Observation[],
   steps: readonly Step[] = [],
+  absent: readonly string[] = [],
 ): Judgement {
   let noisyStep: number | undefined;
-  for (const [stepIndex, differences] of compareSteps(observed, predicted, COMPARED_COUNTERS, steps).entries()) {
+  for (const [stepIndex, differences] of compareSteps(observed, predicted, steps, absent).entries()) {
     const votes = counterVotes[stepIndex] as Votes;
     if (differences.length === 0 && confirmsMatch(votes)) continue;
     if (differences.some(isExcessOf(SHORTAGE_COUNTERS))) return inconclusive('no huge page was to be had', stepIndex);
@@ -52,14 +53,14 @@ export function judge(
     if (certain.length > 0) {
       // One run is enough to lower a counter's least value: compaction or a shrinker may have split a page first.
       const onlyCounters = certain.every(({ field }) => COMPARED_COUNTERS.includes(field));
-      if (onlyCounters && votes.all < CALM_VOTES_TO_DISAGREE) return inconclusive('the runs differ', stepIndex);
-      if (stateVotes.calm >= CALM_VOTES_TO_DISAGREE) {
-        return { verdict: 'disagree', stepIndex, differences: votes.calm > 0 ? differences : certain };
+      if (onlyCounters && votes.all < CLEAN_VOTES_TO_DISAGREE) return inconclusive('the runs differ', stepIndex);
+      if (stateVotes.clean >= CLEAN_VOTES_TO_DISAGREE) {
+        return { verdict: 'disagree', stepIndex, differences: votes.clean > 0 ? differences : certain };
       }
-      const upset = stateVotes.calm < stateVotes.all;
-      return inconclusive(upset ? 'khugepaged or a fallback may have interfered' : 'the runs differ', stepIndex);
+      const disturbed = stateVotes.clean < stateVotes.all;
+      return inconclusive(disturbed ? 'khugepaged or a fallback may have interfered' : 'the runs differ', stepIndex);
     }
-    if (differences.length > 0 && Math.min(votes.calm, stateVotes.calm) >= CALM_VOTES_FOR_AN_EXCESS) {
+    if (differences.length > 0 && Math.min(votes.clean, stateVotes.clean) >= CLEAN_VOTES_FOR_AN_EXCESS) {
       return { verdict: 'disagree', stepIndex, differences };
     }
     noisyStep ??= stepIndex;

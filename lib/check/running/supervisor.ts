@@ -1,9 +1,9 @@
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { HugePagesError } from '../common/errors';
+import { HugePagesError } from '../../common/errors';
 
-const LOADER = join(__dirname, '..', '..', 'dist', 'addon', 'load.js');
+const LOADER = join(__dirname, '..', '..', '..', 'dist', 'addon', 'load.js');
 const PROGRAM = `
   try {
     require(process.argv[1]).requireAddon('check').supervise();

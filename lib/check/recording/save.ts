@@ -1,10 +1,10 @@
 import { appendFileSync, closeSync, mkdirSync, mkdtempSync, openSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { HugePagesError } from '../common/errors';
-import { FORMAT_VERSION } from '../model/scenario/format';
-import type { Scenario } from '../model/scenario/types';
-import type { Recording } from './recording';
+import { HugePagesError } from '../../common/errors';
+import { FORMAT_VERSION } from '../../model/scenario/format';
+import type { Scenario } from '../../model/scenario/types';
+import type { Recording } from './format';
 
 function alreadyExists(error: unknown): boolean {
   return (error as NodeJS.ErrnoException).code === 'EEXIST';

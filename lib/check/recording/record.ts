@@ -1,12 +1,13 @@
-import { HugePagesError } from '../common/errors';
-import type { Scenario } from '../model/scenario/types';
-import { validateScenario } from '../model/scenario/validate';
-import type { Estimate } from './estimate';
-import { mirror } from './mirror';
-import { nearestKernel } from './nearest';
-import { type Recording, RECORDING_VERSION } from './recording';
-import { repeat } from './repeat';
-import { type Runner, withRunner } from './runner';
+import { HugePagesError } from '../../common/errors';
+import type { Observation, Scenario } from '../../model/scenario/types';
+import { validateScenario } from '../../model/scenario/validate';
+import type { Estimate } from '../judging/estimate';
+import { mirror } from '../mirroring/mirror';
+import { nearestKernel } from '../mirroring/nearest';
+import { type Recording, RECORDING_VERSION } from './format';
+import { repeat } from '../running/repeat';
+import { type Runner, withRunner } from '../running/runner';
+import type { Testbed } from '../running/testbed';
 
 const MOST_RUNS = 40;
 const VOTES_TO_RECORD = 2;
@@ -18,13 +19,17 @@ export interface RecordOptions {
   signal?: AbortSignal;
 }
 
+export function recordingOf({ release, absent }: Testbed, scenario: Scenario, observed: Observation[]): Recording {
+  return { version: RECORDING_VERSION, kernel: release, absent: [...absent], scenario, observed };
+}
+
 /** Undefined until enough runs have confirmed the estimate. */
 export function toRecording(runner: Runner, mirrored: Scenario, estimate: Estimate): Recording | undefined {
   const { observed, stateVotes, counterVotes } = estimate;
   const needed = runner.controller ? VOTES_TO_RECORD : VOTES_FOR_A_SHARED_COUNTER;
-  const confirmed = counterVotes.every(({ all, calm }) => all >= VOTES_TO_RECORD && calm >= needed);
-  if (!confirmed || stateVotes.calm < VOTES_TO_RECORD) return undefined;
-  return { version: RECORDING_VERSION, kernel: runner.testbed.release, scenario: mirrored, observed };
+  const confirmed = counterVotes.every(({ all, clean }) => all >= VOTES_TO_RECORD && clean >= needed);
+  if (!confirmed || stateVotes.clean < VOTES_TO_RECORD) return undefined;
+  return recordingOf(runner.testbed, mirrored, observed);
 }
 
 /** `record` for a valid scenario, on a runner that outlives it. */

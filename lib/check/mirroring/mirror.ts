@@ -1,12 +1,12 @@
-import { GiB } from '../common/sizes';
-import { Kernel } from '../model';
-import type { KernelVersion, Machine, Scenario } from '../model/scenario/types';
-import { type Difference, differing } from './compare';
-import { Layout } from './layout';
+import { GiB } from '../../common/sizes';
+import { Kernel } from '../../model';
+import type { KernelVersion, Machine, Scenario } from '../../model/scenario/types';
+import { type Difference, differing } from '../judging/compare';
+import { Layout } from '../running/layout';
 import { probe } from './probe';
-import { ampleBytes } from './refusal';
-import { type Runner, skipped } from './runner';
-import { settingIn, type Testbed } from './testbed';
+import { ampleBytes } from '../running/refusal';
+import { type Runner, skipped } from '../running/runner';
+import { settingIn, type Testbed } from '../running/testbed';
 
 /** Files that count what has happened since boot. */
 const STATISTIC = /^khugepaged\/(pages_collapsed|full_scans)$|\/stats\//;

@@ -1,8 +1,8 @@
-import { Random } from '../common/random';
-import { alignDown } from '../common/sizes';
-import type { Advice, Backing, Scenario, Span, Step, TmpfsPolicy } from '../model/scenario/types';
-import { randomKnob, randomSettings } from './generate-settings';
-import type { Geometry } from './layout';
+import { Random } from '../../common/random';
+import { alignDown } from '../../common/sizes';
+import type { Advice, Backing, Scenario, Span, Step, TmpfsPolicy } from '../../model/scenario/types';
+import { randomKnob, randomSettings } from './random-settings';
+import type { Geometry } from '../running/layout';
 
 /** What a machine lets a scenario do. */
 export interface Abilities extends Geometry {

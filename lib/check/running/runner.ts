@@ -1,11 +1,11 @@
 import { constants } from 'node:os';
 import { getSystemErrorName } from 'node:util';
-import { requireAddon } from '../addon/load';
-import { HugePagesError, wrongType } from '../common/errors';
-import type { MappingObservation, Observation, Scenario, Step } from '../model/scenario/types';
+import { requireAddon } from '../../addon/load';
+import { HugePagesError, wrongType } from '../../common/errors';
+import type { MappingObservation, Observation, Scenario, Step } from '../../model/scenario/types';
 import { isNative, stepCommand } from './commands';
 import type { MachineController } from './controller';
-import { COMPARED_COUNTERS } from './counters';
+import { COMPARED_COUNTERS } from '../judging/fields';
 import { Layout } from './layout';
 import { refusal } from './refusal';
 import { Supervisor } from './supervisor';
@@ -17,7 +17,7 @@ interface Subject {
   base: number;
 }
 
-type MappingRow = [number, number, number, number, number, number, number, 'hg' | 'nh' | ''];
+type MappingRow = [number, number, number, number, number, number, number | null, 'hg' | 'nh' | ''];
 
 interface Answer {
   error: number;
@@ -31,15 +31,18 @@ interface Answer {
 }
 
 function toMappings(rows: MappingRow[], layout: Layout): MappingObservation[] {
-  return rows.map(([start, end, rssKb, anonHugeKb, shmemPmdKb, swapKb, eligible, advice]) => ({
-    ...layout.locate(start, end),
-    rssKb,
-    anonHugeKb,
-    shmemPmdKb,
-    swapKb,
-    thpEligible: eligible === 1,
-    ...(advice && { advice }),
-  }));
+  return rows.map(
+    ([start, end, rssKb, anonHugeKb, shmemPmdKb, swapKb, eligible, advice]) =>
+      ({
+        ...layout.locate(start, end),
+        rssKb,
+        anonHugeKb,
+        shmemPmdKb,
+        swapKb,
+        ...(eligible !== null && { thpEligible: eligible === 1 }),
+        ...(advice && { advice }),
+      }) as MappingObservation,
+  );
 }
 
 function errorName({ error, signal }: Answer): string | undefined {

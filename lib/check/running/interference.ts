@@ -1,9 +1,9 @@
 // What the rest of the machine does while a scenario runs.
 import { setTimeout } from 'node:timers/promises';
-import { liveFiles } from '../host/files/host-files';
-import { type Counters, parseVmstat } from '../host/parse/counters';
-import { THP_FOLDER } from '../host/machine/policy';
-import { COMPARED_COUNTERS } from './counters';
+import { liveFiles } from '../../host/files/host-files';
+import { type Counters, parseVmstat } from '../../host/parse/counters';
+import { THP_FOLDER } from '../../host/machine/policy';
+import { COMPARED_COUNTERS } from '../judging/fields';
 import { settingIn, type Testbed } from './testbed';
 
 function readVmstat(): Counters {
@@ -22,7 +22,7 @@ export async function watchIdle(ms: number): Promise<string[]> {
  * Changes whenever khugepaged collapses something, or a fault goes without one of the smaller sizes. Either can alter
  * a scenario's mappings in the same way run after run, and /proc/vmstat would not say so.
  */
-export function readUpsets({ sysfs }: Testbed): string {
+export function readDisturbances({ sysfs }: Testbed): string {
   const fallbacks = [...sysfs].flatMap(([path, text]) => {
     const [, folder, knob] = /^(hugepages-\d+kB)\/(enabled|shmem_enabled)$/.exec(path) ?? [];
     if (folder === undefined || settingIn(text) === 'never') return [];

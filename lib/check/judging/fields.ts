@@ -30,3 +30,6 @@ export const SHORTAGE_COUNTERS: readonly string[] = [
   'thp_collapse_alloc_failed',
   'thp_file_fallback',
 ];
+
+/** The fields of a mapping that come from a line of smaps which old kernels lack, each with the name of its line. */
+export const SMAPS_LINES = { shmemPmdKb: 'ShmemPmdMapped', thpEligible: 'THPeligible' };

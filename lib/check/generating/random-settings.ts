@@ -1,5 +1,5 @@
-import type { Random } from '../common/random';
-import type { Geometry } from './layout';
+import type { Random } from '../../common/random';
+import type { Geometry } from '../running/layout';
 
 type Value = string | number;
 

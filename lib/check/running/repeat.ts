@@ -1,8 +1,8 @@
 import { setTimeout } from 'node:timers/promises';
-import type { Scenario } from '../model/scenario/types';
-import type { Difference } from './compare';
-import { type Estimate, estimate, type Run } from './estimate';
-import { readUpsets, watchIdle } from './interference';
+import type { Scenario } from '../../model/scenario/types';
+import type { Difference } from '../judging/compare';
+import { type Estimate, estimate, type Run } from '../judging/estimate';
+import { readDisturbances, watchIdle } from './interference';
 import type { Runner } from './runner';
 
 const LONGEST_WATCH_MS = 500;
@@ -18,15 +18,15 @@ export async function* repeat(runner: Runner, scenario: Scenario, mostRuns: numb
   const runs: Run[] = [];
   // A controller has the machine to itself, and drives khugepaged on purpose.
   const shared = !runner.controller;
-  const upsets = (): string => (shared ? readUpsets(runner.testbed) : '');
+  const disturbances = (): string => (shared ? readDisturbances(runner.testbed) : '');
   let runMs = 0;
   while (runs.length < mostRuns) {
     if (runs.at(-1)?.noisy.size) await setTimeout(BACK_OFF_MS * runs.length);
     const noisy = new Set(shared && runs.length > 0 ? await watchIdle(Math.min(runMs, LONGEST_WATCH_MS)) : []);
-    const [upsetsBefore, startMs] = [upsets(), performance.now()];
+    const [disturbancesBefore, startMs] = [disturbances(), performance.now()];
     const observed = await runner.run(scenario, noisy);
     runMs = performance.now() - startMs;
-    runs.push({ observed, noisy, upset: upsets() !== upsetsBefore });
+    runs.push({ observed, noisy, disturbed: disturbances() !== disturbancesBefore });
     yield estimate(runs);
   }
 }

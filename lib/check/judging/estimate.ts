@@ -1,20 +1,21 @@
 // Counters are system-wide, and khugepaged keeps its own time, so one run proves little. Two facts sort it out:
 // other processes can only add to a counter, and they go on doing so while we stand still.
-import type { Observation } from '../model/scenario/types';
-import { COMPARED_COUNTERS } from './counters';
+import type { Observation } from '../../model/scenario/types';
+import { COMPARED_COUNTERS } from './fields';
 
 export interface Run {
   observed: Observation[];
   /** The counters that moved between its steps, or in the pause before it. */
   noisy: ReadonlySet<string>;
   /** khugepaged collapsed something meanwhile, or a fault fell back. */
-  upset: boolean;
+  disturbed: boolean;
 }
 
-/** How many runs back a reading, and how many of those had nothing that could have spoilt it. */
 export interface Votes {
+  /** How many runs gave this reading. */
   all: number;
-  calm: number;
+  /** How many of those runs were free of the noise or disturbance that could have changed it. */
+  clean: number;
 }
 
 /** The best reading of the runs so far. */
@@ -40,7 +41,7 @@ function largestGroup(runs: readonly Run[]): Run[] {
 
 function estimateCounters(runs: readonly Run[], step: number): { counters: Record<string, number>; votes: Votes } {
   const counters: Record<string, number> = {};
-  const votes = { all: runs.length, calm: runs.length };
+  const votes = { all: runs.length, clean: runs.length };
   for (const name of COMPARED_COUNTERS) {
     const moved = (run: Run): number => run.observed[step]?.counters[name] ?? 0;
     const least = Math.min(...runs.map(moved));
@@ -48,7 +49,7 @@ function estimateCounters(runs: readonly Run[], step: number): { counters: Recor
     votes.all = Math.min(votes.all, voters.length);
     if (least === 0) continue; // Noise cannot have added to a zero.
     counters[name] = least;
-    votes.calm = Math.min(votes.calm, voters.filter(({ noisy }) => !noisy.has(name)).length);
+    votes.clean = Math.min(votes.clean, voters.filter(({ noisy }) => !noisy.has(name)).length);
   }
   return { counters, votes };
 }
@@ -61,7 +62,7 @@ export function estimate(runs: readonly Run[]): Estimate {
   }));
   return {
     observed: steps.map(({ observation, counters }) => ({ ...observation, counters })),
-    stateVotes: { all: group.length, calm: group.filter(({ upset }) => !upset).length },
+    stateVotes: { all: group.length, clean: group.filter(({ disturbed }) => !disturbed).length },
     counterVotes: steps.map(({ votes }) => votes),
   };
 }

@@ -1,8 +1,8 @@
-import { HugePagesError } from '../common/errors';
-import { displayName, readTextFile } from '../host/files/text-file';
-import { parseJsonDocuments } from '../model/scenario/json';
-import type { Scenario } from '../model/scenario/types';
-import { isRecording, type Recording, validateCase } from './recording';
+import { HugePagesError } from '../../common/errors';
+import { displayName, readTextFile } from '../../host/files/text-file';
+import { parseJsonDocuments } from '../../model/scenario/json';
+import type { Scenario } from '../../model/scenario/types';
+import { isRecording, type Recording, validateCase } from './format';
 
 function locating<Result>(place: string, read: () => Result): Result {
   try {

@@ -1,6 +1,6 @@
-import { HugePagesError } from '../common/errors';
-import { ScenarioError } from '../model/scenario/error';
-import { LIMITS } from '../model/scenario/limits';
+import { HugePagesError } from '../../common/errors';
+import { ScenarioError } from '../../model/scenario/error';
+import { LIMITS } from '../../model/scenario/limits';
 import {
   boolean,
   dictionary,
@@ -12,9 +12,10 @@ import {
   required,
   type Rule,
   text,
-} from '../model/scenario/rules';
-import type { MappingObservation, Observation, Scenario } from '../model/scenario/types';
-import { validateScenario } from '../model/scenario/validate';
+} from '../../model/scenario/rules';
+import type { MappingObservation, Observation, Scenario } from '../../model/scenario/types';
+import { validateScenario } from '../../model/scenario/validate';
+import { COMPARED_COUNTERS, SMAPS_LINES } from '../judging/fields';
 
 export const RECORDING_VERSION = 1;
 
@@ -24,6 +25,8 @@ export interface Recording {
   version?: number;
   /** The kernel's release, as `uname -r` gives it. */
   kernel: string;
+  /** The compared counters and fields of a mapping that this kernel lacks. Without the list, the release decides. */
+  absent?: string[];
   /** With the settings and traits of the machine written in. */
   scenario: Scenario;
   /** One for each step. */
@@ -40,7 +43,7 @@ const mappingFields: Record<keyof MappingObservation, Rule> = {
   anonHugeKb: required(amount),
   shmemPmdKb: required(amount),
   swapKb: required(amount),
-  thpEligible: required(boolean),
+  thpEligible: boolean,
   advice: oneOf('hg', 'nh'),
 };
 const mappings = list(object(mappingFields), LIMITS.steps);
@@ -60,6 +63,7 @@ const observationFields: Record<keyof Observation, Rule> = {
 const recordingFields: Record<keyof Recording, Rule> = {
   version: integer(1, RECORDING_VERSION),
   kernel: required(text(1, 256)),
+  absent: list(oneOf(...COMPARED_COUNTERS, ...Object.keys(SMAPS_LINES)), 64),
   scenario: required({ schema: {}, read: (value) => value }),
   observed: required(list(object(observationFields), LIMITS.steps)),
 };

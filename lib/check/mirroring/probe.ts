@@ -1,6 +1,6 @@
-import type { Observation, Step, Traits } from '../model/scenario/types';
-import type { Abilities } from './generate';
-import { isSkip, type Runner } from './runner';
+import type { Observation, Step, Traits } from '../../model/scenario/types';
+import type { Abilities } from '../generating/random-scenario';
+import { isSkip, type Runner } from '../running/runner';
 
 /** What only trying can tell about a kernel. */
 export interface Probed {

@@ -1,6 +1,6 @@
-import { formatBytes } from '../common/sizes';
-import { bytesOf } from '../model/scenario/rules';
-import type { Scenario, Step } from '../model/scenario/types';
+import { formatBytes } from '../../common/sizes';
+import { bytesOf } from '../../model/scenario/rules';
+import type { Scenario, Step } from '../../model/scenario/types';
 import { isNative } from './commands';
 import type { MachineController } from './controller';
 import type { Layout } from './layout';

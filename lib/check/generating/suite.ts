@@ -1,5 +1,5 @@
-import type { Advice, Scenario, Span, Step } from '../model/scenario/types';
-import type { Geometry } from './layout';
+import type { Advice, Scenario, Span, Step } from '../../model/scenario/types';
+import type { Geometry } from '../running/layout';
 
 /** The main rules that an ordinary process can see. They name no setting, so they run on any machine. */
 export function curatedSuite({ pageBytes, hugePageBytes }: Geometry): Scenario[] {
