@@ -1,5 +1,6 @@
 import js from '@eslint/js';
 import { defineConfig, globalIgnores } from 'eslint/config';
+import { createNodeResolver, importX } from 'eslint-plugin-import-x';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
@@ -30,6 +31,31 @@ function layerRules([layer, allowed]) {
   return { files: [`lib/${layer}/**`], rules };
 }
 
+// The layers of lib/model, from the bottom up. Each knows nothing of those above it, not even their types.
+const modelLayers = ['terms', 'state', 'mechanisms', 'calls', 'views', 'kernel', 'locking', 'tlb', 'scenario'];
+const modelRules = {
+  files: ['lib/model/**'],
+  plugins: { 'import-x': importX },
+  settings: {
+    'import-x/extensions': ['.ts'],
+    'import-x/resolver-next': [createNodeResolver({ extensions: ['.ts'] })],
+  },
+  rules: {
+    'import-x/no-cycle': 'error',
+    'import-x/no-restricted-paths': [
+      'error',
+      {
+        basePath: `${import.meta.dirname}/lib/model`,
+        zones: modelLayers.map((layer, height) => ({
+          target: layer,
+          from: [...modelLayers.slice(height + 1), 'index.ts'],
+          message: `Imports point down: ${modelLayers.join(' < ')}.`,
+        })),
+      },
+    ],
+  },
+};
+
 export default defineConfig(
   globalIgnores(['dist', 'build', '.build', '.cache', 'cmake-build*', 'prebuilds']),
   js.configs.recommended,
@@ -43,4 +69,5 @@ export default defineConfig(
     rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
   },
   Object.entries(mayImport).map(layerRules),
+  modelRules,
 );

@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { outOfRange, wrongType, wrongValue } from '../common/errors';
-import { objectArgument } from '../model/arguments';
-import { KERNEL_VERSIONS, type Profile } from '../model/profiles';
+import { objectArgument } from '../model/terms/arguments';
+import { KERNEL_VERSIONS, type Profile } from '../model/terms/profiles';
 import type { KernelVersion, Scenario } from '../model/scenario/types';
 import { checkRecording, checkScenario, type Model, shrinkDisagreement } from './judging/check-one';
 import { generateScenario } from './generating/random-scenario';

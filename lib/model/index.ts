@@ -1,14 +1,14 @@
 // 'hugepages/model': Linux's transparent huge page logic, pure and deterministic.
-export { type Errno, KernelError } from './errors';
-export { Kernel } from './kernel';
+export { type Errno, KernelError } from './terms/errors';
+export { Kernel } from './kernel/kernel';
 export { exploreLocking, type LockingOptions, type LockingReport, type LockingStep } from './locking/explore';
 export type { LockingProtocol, Walk, Walker } from './locking/protocols';
-export type { PageInfo } from './monitor/inspect';
-export type { EventKind, TraceEvent } from './monitor/trace';
-export type { MappingInfo } from './monitor/usage';
-export type { KernelOptions, StartingMemory } from './options';
-export type { MmapOptions, Process } from './process';
-export { KERNEL_VERSIONS } from './profiles';
+export type { PageInfo } from './views/inspect';
+export type { EventKind, TraceEvent } from './state/trace';
+export type { MappingInfo } from './views/mappings';
+export type { KernelOptions, StartingMemory } from './terms/options';
+export type { MmapOptions, Process } from './kernel/process';
+export { KERNEL_VERSIONS } from './terms/profiles';
 export { ScenarioError } from './scenario/error';
 export { parseScenario } from './scenario/parse';
 export { explain, simulate } from './scenario/simulate';

@@ -4,7 +4,7 @@ import { checkScenario } from '../../lib/check/judging/check-one';
 import { nearestKernel } from '../../lib/check/mirroring/nearest';
 import { withRunner } from '../../lib/check/running/runner';
 import { curatedSuite } from '../../lib/check/generating/suite';
-import { PROFILES } from '../../lib/model/profiles';
+import { PROFILES } from '../../lib/model/terms/profiles';
 import { fixturePath, hugeSteps, needModelledKernel, readLines, write } from './support';
 
 const MOST_TRIES = 20;

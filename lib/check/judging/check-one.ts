@@ -1,5 +1,5 @@
 import { explain, simulate } from '../../model';
-import type { Profile } from '../../model/profiles';
+import type { Profile } from '../../model/terms/profiles';
 import { ScenarioError } from '../../model/scenario/error';
 import type { KernelVersion, Observation, Scenario } from '../../model/scenario/types';
 import { compareSteps, type Difference } from './compare';

@@ -1,4 +1,4 @@
-import { KERNEL_VERSIONS } from '../../model/profiles';
+import { KERNEL_VERSIONS } from '../../model/terms/profiles';
 import type { KernelVersion } from '../../model/scenario/types';
 
 /** Numbers the releases in order. Linux starts a new major number about every twenty of them. */

@@ -1,6 +1,6 @@
 import { HugePagesError } from '../../common/errors';
 import { ScenarioError } from '../../model/scenario/error';
-import { LIMITS } from '../../model/scenario/limits';
+import { LIMITS } from '../../model/terms/limits';
 import {
   boolean,
   dictionary,

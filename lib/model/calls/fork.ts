@@ -1,18 +1,18 @@
 // fork and exit.
-import { KernelError } from '../errors';
-import { mapHugePage, mapNewPages } from '../fault/anonymous';
-import { ADDRESS_SPACE_PAGES } from '../geometry';
-import { splitHugePmd } from '../huge/split-pmd';
-import { allocatePage, makeRoom } from '../memory/allocate';
-import { copyContent, hasExtraReferences } from '../memory/folio';
-import { Flag, NO_FRAME, Use } from '../memory/frames';
-import type { AddressSpace } from '../space/address-space';
-import { frameOf, isSwap, mapsPage, slotOf, WRITABLE, YOUNG } from '../space/entry';
-import { countPmd, countPtes } from '../space/mapcount';
-import { HugePmd, type PteTable } from '../space/page-table';
-import type { Vma } from '../space/vma';
-import { ensurePtes } from '../space/zap';
-import type { System } from '../system';
+import { mapHugePage, mapNewPages } from '../mechanisms/fault/anonymous';
+import { splitHugePmd } from '../mechanisms/huge/split-pmd';
+import { allocatePage, makeRoom } from '../mechanisms/pressure/allocate';
+import type { System } from '../mechanisms/system';
+import { ensurePtes } from '../mechanisms/tables/zap';
+import { copyContent, hasExtraReferences } from '../state/memory/folio';
+import { Flag, NO_FRAME, Use } from '../state/memory/frames';
+import type { AddressSpace } from '../state/space/address-space';
+import { frameOf, isSwap, mapsPage, slotOf, WRITABLE, YOUNG } from '../state/space/entry';
+import { countPmd, countPtes } from '../state/space/mapcount';
+import { HugePmd, type PteTable } from '../state/space/page-table';
+import type { Vma } from '../state/space/vma';
+import { KernelError } from '../terms/errors';
+import { ADDRESS_SPACE_PAGES } from '../terms/geometry';
 import { unpin } from './get-user-pages';
 import { munmap } from './mmap';
 

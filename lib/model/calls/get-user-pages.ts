@@ -1,14 +1,14 @@
 // The kernel reaching into a process's memory on its own account (mm/gup.c).
-import { KernelError } from '../errors';
-import { allowsAccess, faultIn } from '../fault/access';
-import { splitHugePage } from '../huge/split-page';
-import { splitHugePmd } from '../huge/split-pmd';
-import { hasExtraReferences, put } from '../memory/folio';
-import { Flag, NO_FRAME, Use } from '../memory/frames';
-import type { AddressSpace } from '../space/address-space';
-import { DIRTY, isPresent, YOUNG } from '../space/entry';
-import type { Vma } from '../space/vma';
-import type { System } from '../system';
+import { allowsAccess, faultIn } from '../mechanisms/fault/access';
+import { splitHugePage } from '../mechanisms/huge/split-page';
+import { splitHugePmd } from '../mechanisms/huge/split-pmd';
+import type { System } from '../mechanisms/system';
+import { hasExtraReferences, put } from '../state/memory/folio';
+import { Flag, NO_FRAME, Use } from '../state/memory/frames';
+import type { AddressSpace } from '../state/space/address-space';
+import { DIRTY, isPresent, YOUNG } from '../state/space/entry';
+import type { Vma } from '../state/space/vma';
+import { KernelError } from '../terms/errors';
 
 /** Faults a page in, and returns its frame. No signal is sent: the call fails instead. */
 function getUserPage(system: System, vma: Vma, page: number, isWrite: boolean): number {

@@ -1,15 +1,14 @@
 // MADV_FREE and MADV_PAGEOUT. Both act on whole folios that one process has, and split one that the range only cuts.
-import { KernelError } from '../errors';
-import { splitHugePage } from '../huge/split-page';
-import { evict } from '../memory/evict';
-import { Flag } from '../memory/frames';
-import { DIRTY, frameOf, isSwap, mapsPage, YOUNG } from '../space/entry';
-import { pageMapcount } from '../space/mapcount';
-import type { Pmd, PteTable, Stretch } from '../space/page-table';
-import { seemsShared } from '../space/sharing';
-import type { Vma } from '../space/vma';
-import { zapPtes } from '../space/zap';
-import type { System } from '../system';
+import { splitHugePage } from '../mechanisms/huge/split-page';
+import { evict } from '../mechanisms/pressure/evict';
+import type { System } from '../mechanisms/system';
+import { zapPtes } from '../mechanisms/tables/zap';
+import { Flag } from '../state/memory/frames';
+import { DIRTY, frameOf, isSwap, mapsPage, YOUNG } from '../state/space/entry';
+import { pageMapcount, seemsShared } from '../state/space/mapcount';
+import type { Pmd, PteTable, Stretch } from '../state/space/page-table';
+import type { Vma } from '../state/space/vma';
+import { KernelError } from '../terms/errors';
 
 /** Consecutive entries that map a whole folio. */
 type Visit = (head: number, pmd: Pmd, page: number, entries: number) => void;

@@ -1,14 +1,15 @@
-import { KernelError } from '../errors';
-import { collapse } from '../huge/collapse';
-import type { CollapseResult } from '../huge/collapse-result';
-import { collapseRefusal } from '../huge/policy';
-import type { Advice } from '../scenario/types';
-import { punchHole } from '../shmem/pages';
-import type { AddressSpace } from '../space/address-space';
-import { changeFlags } from '../space/reshape';
-import type { Vma } from '../space/vma';
-import { freePmd, zap } from '../space/zap';
-import type { System } from '../system';
+import { collapse } from '../mechanisms/huge/collapse';
+import type { CollapseResult } from '../mechanisms/huge/collapse-result';
+import { collapseRefusal } from '../mechanisms/huge/policy';
+import { punchHole } from '../mechanisms/shmem/pages';
+import type { System } from '../mechanisms/system';
+import { changeFlags } from '../mechanisms/tables/reshape';
+import { freePmd } from '../mechanisms/tables/zap';
+import { zap } from '../mechanisms/tables/zap-range';
+import type { AddressSpace } from '../state/space/address-space';
+import type { Vma } from '../state/space/vma';
+import { KernelError } from '../terms/errors';
+import type { Advice } from '../terms/types';
 import { populate } from './get-user-pages';
 import { lazyFree, pageOut } from './madvise-reclaim';
 

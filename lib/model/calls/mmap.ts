@@ -1,13 +1,14 @@
 // mmap and munmap.
-import { KernelError } from '../errors';
-import { ADDRESS_SPACE_PAGES } from '../geometry';
-import type { Backing } from '../scenario/types';
-import { type Mount, ShmemFile } from '../shmem/file';
-import type { AddressSpace } from '../space/address-space';
-import { checkMappingCount, isolate, merge } from '../space/reshape';
-import { Vma } from '../space/vma';
-import { freePmd, zap } from '../space/zap';
-import type { System } from '../system';
+import type { System } from '../mechanisms/system';
+import { checkMappingCount, isolate, merge } from '../mechanisms/tables/reshape';
+import { freePmd } from '../mechanisms/tables/zap';
+import { zap } from '../mechanisms/tables/zap-range';
+import type { AddressSpace } from '../state/space/address-space';
+import { type Mount, ShmemFile } from '../state/space/shmem-file';
+import { Vma } from '../state/space/vma';
+import { KernelError } from '../terms/errors';
+import { ADDRESS_SPACE_PAGES } from '../terms/geometry';
+import type { Backing } from '../terms/types';
 
 export interface MapRequest {
   pages: number;

@@ -1,11 +1,11 @@
-import { KernelError } from '../errors';
-import { splitHugePage } from '../huge/split-page';
-import { allocateCompound, allocatePage, makeRoom } from '../memory/allocate';
-import { put } from '../memory/folio';
-import { NO_FRAME, Use } from '../memory/frames';
-import { isMovable, migrate } from '../memory/migrate';
-import type { AddressSpace } from '../space/address-space';
-import type { System } from '../system';
+import { splitHugePage } from '../mechanisms/huge/split-page';
+import { allocateCompound, allocatePage, makeRoom } from '../mechanisms/pressure/allocate';
+import { isMovable, migrate } from '../mechanisms/pressure/migrate';
+import type { System } from '../mechanisms/system';
+import { put } from '../state/memory/folio';
+import { NO_FRAME, Use } from '../state/memory/frames';
+import type { AddressSpace } from '../state/space/address-space';
+import { KernelError } from '../terms/errors';
 import { followPage } from './get-user-pages';
 
 /** move_pages: gives each page of the range that is in memory other frames. Stops at one that is pinned. */

@@ -1,11 +1,11 @@
-import { KernelError } from '../errors';
-import { Flag } from '../memory/frames';
-import type { Protection } from '../scenario/types';
-import type { AddressSpace } from '../space/address-space';
-import { DIRTY, type Entry, frameOf, isPresent, WRITABLE } from '../space/entry';
-import { changeFlags } from '../space/reshape';
-import type { Vma } from '../space/vma';
-import type { System } from '../system';
+import type { System } from '../mechanisms/system';
+import { changeFlags } from '../mechanisms/tables/reshape';
+import { Flag } from '../state/memory/frames';
+import type { AddressSpace } from '../state/space/address-space';
+import { DIRTY, type Entry, frameOf, isPresent, WRITABLE } from '../state/space/entry';
+import type { Vma } from '../state/space/vma';
+import { KernelError } from '../terms/errors';
+import type { Protection } from '../terms/types';
 
 /** Stops at the first hole, and keeps what it has changed by then. */
 export function mprotect(

@@ -1,13 +1,13 @@
-import { KernelError } from '../errors';
-import { ADDRESS_SPACE_PAGES } from '../geometry';
-import { splitHugePmd } from '../huge/split-pmd';
-import { makeRoom } from '../memory/allocate';
-import type { AddressSpace } from '../space/address-space';
-import { NONE } from '../space/entry';
-import { checkMappingCount, merge } from '../space/reshape';
-import type { Vma } from '../space/vma';
-import { ensurePtes } from '../space/zap';
-import type { System } from '../system';
+import { splitHugePmd } from '../mechanisms/huge/split-pmd';
+import { makeRoom } from '../mechanisms/pressure/allocate';
+import type { System } from '../mechanisms/system';
+import { checkMappingCount, merge } from '../mechanisms/tables/reshape';
+import { ensurePtes } from '../mechanisms/tables/zap';
+import type { AddressSpace } from '../state/space/address-space';
+import { NONE } from '../state/space/entry';
+import type { Vma } from '../state/space/vma';
+import { KernelError } from '../terms/errors';
+import { ADDRESS_SPACE_PAGES } from '../terms/geometry';
 import { checkRange, findGap, munmap } from './mmap';
 
 /** Resizes a range in place or, given a `target`, moves it: to a page as MREMAP_FIXED does, or if need be. */

@@ -1,8 +1,8 @@
-import { KernelError } from '../errors';
-import { OutOfMemory } from '../memory/allocate';
-import { usageOf } from '../monitor/usage';
-import type { AddressSpace } from '../space/address-space';
-import type { System } from '../system';
+import { OutOfMemory } from '../mechanisms/pressure/allocate';
+import type { System } from '../mechanisms/system';
+import { usageOf } from '../mechanisms/tables/usage';
+import type { AddressSpace } from '../state/space/address-space';
+import { KernelError } from '../terms/errors';
 import { exit } from './fork';
 
 /** oom_badness. */

@@ -1,6 +1,7 @@
 import { GiB, KiB, MiB } from '../../common/sizes';
 import { WALKS } from '../locking/protocols';
-import { LIMITS } from './limits';
+import { LIMITS } from '../terms/limits';
+import type { Machine, Traits } from '../terms/types';
 import {
   boolean,
   described,
@@ -17,7 +18,7 @@ import {
   tagged,
   text,
 } from './rules';
-import type { Machine, Operation, Scenario, Traits } from './types';
+import type { Operation, Scenario } from './types';
 
 export const FORMAT_VERSION = 1;
 

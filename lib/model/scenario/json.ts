@@ -1,6 +1,6 @@
 import { describeValue } from '../../common/errors';
+import { LIMITS } from '../terms/limits';
 import { ScenarioError } from './error';
-import { LIMITS } from './limits';
 
 const SPACE = /[ \t\r\n]*/y;
 // eslint-disable-next-line no-control-regex -- JSON forbids raw control characters in a string.

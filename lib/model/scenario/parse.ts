@@ -1,9 +1,9 @@
 import { describeValue, wrongType } from '../../common/errors';
 import { formatBytes } from '../../common/sizes';
 import { decodeText } from '../../common/text';
+import { LIMITS } from '../terms/limits';
 import { ScenarioError } from './error';
 import { parseJsonDocuments } from './json';
-import { LIMITS } from './limits';
 import { isRecord } from './rules';
 import type { Scenario } from './types';
 import { validateScenario } from './validate';

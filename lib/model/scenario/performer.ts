@@ -1,6 +1,6 @@
-import { KernelError } from '../errors';
-import type { Kernel } from '../kernel';
-import type { Process } from '../process';
+import type { Kernel } from '../kernel/kernel';
+import type { Process } from '../kernel/process';
+import { KernelError } from '../terms/errors';
 import { estimateTlb, follow, show, walk } from './readings';
 import type { Regions } from './regions';
 import type { Readings, Step } from './types';

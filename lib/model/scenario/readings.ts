@@ -1,10 +1,10 @@
 // The steps that look at the machine, and report what they find.
 import { KiB } from '../../common/sizes';
-import { KernelError } from '../errors';
-import type { Kernel } from '../kernel';
+import type { Kernel } from '../kernel/kernel';
+import type { Process } from '../kernel/process';
 import { exploreLocking, type LockingReport } from '../locking/explore';
 import type { LockingProtocol } from '../locking/protocols';
-import type { Process } from '../process';
+import { KernelError } from '../terms/errors';
 import { Tlb, type TlbEstimate, type WorkingSet } from '../tlb/tlb';
 import type { Range } from './regions';
 import type { Readings } from './types';

@@ -1,5 +1,5 @@
 import { alignUp, formatBytes } from '../../common/sizes';
-import { ADDRESS_SPACE_PAGES } from '../geometry';
+import { ADDRESS_SPACE_PAGES } from '../terms/geometry';
 import { ScenarioError } from './error';
 import { bytesOf } from './rules';
 import type { Span, Step } from './types';

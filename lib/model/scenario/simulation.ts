@@ -1,15 +1,16 @@
-import { booleanArgument, choiceArgument, objectArgument } from '../arguments';
-import { KernelError } from '../errors';
-import { Kernel } from '../kernel';
-import { counterChanges } from '../monitor/counters';
-import type { TraceEvent } from '../monitor/trace';
-import type { StartingMemory } from '../options';
-import { KERNEL_VERSIONS, type Profile } from '../profiles';
+import { Kernel } from '../kernel/kernel';
+import { counterChanges } from '../state/counters';
+import type { TraceEvent } from '../state/trace';
+import { booleanArgument, choiceArgument, objectArgument } from '../terms/arguments';
+import { KernelError } from '../terms/errors';
+import { LIMITS } from '../terms/limits';
+import type { StartingMemory } from '../terms/options';
+import { KERNEL_VERSIONS, type Profile } from '../terms/profiles';
+import type { KernelVersion } from '../terms/types';
 import { ScenarioError } from './error';
-import { LIMITS } from './limits';
 import { Performer } from './performer';
 import { Regions } from './regions';
-import type { KernelVersion, MappingObservation, Observation, Readings, Scenario, Step } from './types';
+import type { MappingObservation, Observation, Readings, Scenario, Step } from './types';
 
 export interface SimulateOptions extends StartingMemory {
   /** `6.18` by default. */

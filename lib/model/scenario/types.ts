@@ -1,32 +1,10 @@
 import type { LockingReport } from '../locking/explore';
 import type { LockingProtocol } from '../locking/protocols';
-import type { PageInfo } from '../monitor/inspect';
+import type { Advice, Backing, Machine, Protection, Size, TmpfsPolicy, Traits } from '../terms/types';
 import type { TlbEstimate, WorkingSet } from '../tlb/tlb';
+import type { PageInfo } from '../views/inspect';
 
-export type KernelVersion = '4.12' | '6.1' | '6.12' | '6.18';
-
-/** Bytes, or a string such as `"8M"`. */
-export type Size = number | string;
-
-export type Advice =
-  | 'hugepage'
-  | 'nohugepage'
-  | 'dontneed'
-  | 'collapse'
-  | 'populate_read'
-  | 'populate_write'
-  | 'pageout'
-  | 'free'
-  | 'remove'
-  | 'dontfork'
-  | 'dofork';
-
-export type Protection = 'none' | 'r' | 'rw';
-
-export type TmpfsPolicy = 'always' | 'never' | 'within_size' | 'advise';
-
-/** `anonymous` and `hugetlb` are private; the rest are MAP_SHARED mappings of a new shmem file, from its offset 0. */
-export type Backing = 'anonymous' | 'shared' | 'memfd' | 'sysv' | 'tmpfs' | 'hugetlb';
+export type * from '../terms/types';
 
 /** `offset` and `length` default to the start and to the rest of the region. */
 export interface Span {
@@ -85,20 +63,6 @@ export type Step = Operation & {
   /** A remark for the reader, which `hugepages simulate` prints above the step. */
   note?: string;
 };
-
-/** What no file tells about a kernel. */
-export interface Traits {
-  /** False for a kernel that never maps a zero page, so that a read fault allocates. */
-  zeroPage?: boolean;
-}
-
-export interface Machine {
-  memory?: Size;
-  swap?: Size;
-  pageSize?: Size;
-  hugePageSize?: Size;
-  hugetlbPages?: number;
-}
 
 export interface Scenario {
   /** For editors: the path or URL of the JSON Schema. */

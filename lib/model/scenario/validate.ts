@@ -1,10 +1,11 @@
 import { describeValue } from '../../common/errors';
 import { alignUp, formatBytes } from '../../common/sizes';
+import { LIMITS } from '../terms/limits';
+import type { Machine } from '../terms/types';
 import { ScenarioError } from './error';
 import { FORMAT_VERSION, scenarioRule } from './format';
-import { LIMITS } from './limits';
 import { bytesOf, isRecord } from './rules';
-import type { Machine, Scenario, Span, Step } from './types';
+import type { Scenario, Span, Step } from './types';
 import { pageBytesOf, WorkEstimate } from './work';
 
 const MOST_REGIONS_LISTED = 8;

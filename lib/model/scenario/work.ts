@@ -1,7 +1,8 @@
 import { KiB } from '../../common/sizes';
-import { DEFAULT_MEMORY_BYTES } from '../options';
+import { DEFAULT_MEMORY_BYTES } from '../terms/options';
+import type { Machine } from '../terms/types';
 import { bytesOf } from './rules';
-import type { Machine, Step } from './types';
+import type { Step } from './types';
 
 /** The table behind a slot costs about as much as this many pages, however few it maps. */
 const LEAST_SLOT_WORK = 512;

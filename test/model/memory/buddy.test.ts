@@ -1,8 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { Random } from '../../../lib/common/random';
-import { Geometry } from '../../../lib/model/geometry';
-import { Buddy, Mobility } from '../../../lib/model/memory/buddy';
-import { Frames, NO_FRAME, Use } from '../../../lib/model/memory/frames';
+import { Geometry } from '../../../lib/model/terms/geometry';
+import { Buddy, Mobility } from '../../../lib/model/state/memory/buddy';
+import { Frames, NO_FRAME, Use } from '../../../lib/model/state/memory/frames';
 import { boot, HUGE, PAGE } from '../support';
 
 function allocator(count, movableZoneStart = count) {

@@ -1,9 +1,9 @@
 import { describe, expect, it } from 'vitest';
 import { parseBuddyinfo, parseMeminfo, parseSmaps, parseVmstat } from '../../../lib/host';
 import { Kernel, KERNEL_VERSIONS } from '../../../lib/model';
-import { checkInvariants } from '../../../lib/model/monitor/invariants';
-import { configure } from '../../../lib/model/options';
-import { System } from '../../../lib/model/system';
+import { checkInvariants } from '../../../lib/model/views/invariants';
+import { configure } from '../../../lib/model/terms/options';
+import { System } from '../../../lib/model/mechanisms/system';
 import { A, boot, errnoOf, HUGE, mapped, PAGE, written } from '../support';
 
 describe('sysfs', () => {

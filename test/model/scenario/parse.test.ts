@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { parseJsonDocuments } from '../../../lib/model/scenario/json';
-import { LIMITS } from '../../../lib/model/scenario/limits';
+import { LIMITS } from '../../../lib/model/terms/limits';
 import { parseScenario } from '../../../lib/model/scenario/parse';
 import { validateScenario } from '../../../lib/model/scenario/validate';
 import { sharedPath } from '../../support/paths';

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { ScenarioError } from '../../../lib/model/scenario/error';
-import { LIMITS } from '../../../lib/model/scenario/limits';
+import { LIMITS } from '../../../lib/model/terms/limits';
 import { validateScenario } from '../../../lib/model/scenario/validate';
 import { misshapenSteps, mmap } from './cases';
 

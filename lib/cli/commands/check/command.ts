@@ -5,7 +5,7 @@ import { isRecording, type Recording } from '../../../check/recording/format';
 import type { CheckReport, CheckResult } from '../../../check/report';
 import { RecordingFile, ScenarioFolder } from '../../../check/recording/save';
 import { printable } from '../../../common/text';
-import { KERNEL_VERSIONS } from '../../../model/profiles';
+import { KERNEL_VERSIONS } from '../../../model/terms/profiles';
 import type { KernelVersion } from '../../../model/scenario/types';
 import { examples, integerIn } from '../../input/arguments';
 import { ResultPrinter, type SavedResult } from './print';

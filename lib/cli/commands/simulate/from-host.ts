@@ -15,7 +15,7 @@ import {
   type StartingMemory,
   type Traits,
 } from '../../../model';
-import { LIMITS } from '../../../model/scenario/limits';
+import { LIMITS } from '../../../model/terms/limits';
 
 /** Files that only count or report. */
 const READ_ONLY = /^hpage_pmd_size$|^khugepaged\/(pages_collapsed|full_scans)$|\/stats\//;

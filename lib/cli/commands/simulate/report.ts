@@ -1,7 +1,7 @@
 import { formatBytes, KiB } from '../../../common/sizes';
 import { printable } from '../../../common/text';
 import { type ExplainedStep, Kernel, type KernelVersion, type Scenario } from '../../../model';
-import { DEFAULT_MEMORY_BYTES } from '../../../model/options';
+import { DEFAULT_MEMORY_BYTES } from '../../../model/terms/options';
 import { bytesOf } from '../../../model/scenario/rules';
 import { bytesCell } from '../../output/cells';
 import { describeStep } from '../../output/describe-step';

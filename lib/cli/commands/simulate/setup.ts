@@ -11,7 +11,7 @@ import {
   type SimulateOptions,
   validateScenario,
 } from '../../../model';
-import { LIMITS } from '../../../model/scenario/limits';
+import { LIMITS } from '../../../model/terms/limits';
 import { findScenario } from '../../../model/scenario/parse';
 import { Simulation } from '../../../model/scenario/simulation';
 import { type SourceFlags, sourceFrom } from '../../input/host-source';

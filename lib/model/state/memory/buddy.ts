@@ -1,0 +1,194 @@
+import { blockStart, type Geometry } from '../../terms/geometry';
+import { type Frames, NO_FRAME, Use } from './frames';
+
+/** Memory is grouped by mobility in pageblocks, each the size of a huge page, so that unmovable pages spoil few. */
+export const Mobility = {
+  Movable: 0,
+  Unmovable: 1,
+  /** ZONE_MOVABLE, what `kernelcore=` leaves over: never lent to the kernel. */
+  MovableOnly: 2,
+} as const;
+export type Mobility = (typeof Mobility)[keyof typeof Mobility];
+
+const MOBILITIES = 3;
+
+/** The buddy allocator: free memory as aligned blocks of 2^order frames, one list for each order and mobility. */
+export class Buddy {
+  freePages: number;
+  readonly #frames: Frames;
+  readonly #geometry: Geometry;
+  readonly #mobilityOfBlock: Uint8Array;
+  readonly #firstInList: Int32Array;
+  readonly #lengthOfList: Int32Array;
+  /** Frames from here up are free but on no list yet, so that a large machine costs nothing until it is used. */
+  listedPages = 0;
+
+  /** Frames from `movableZoneStart` up take only movable pages. */
+  constructor(
+    frames: Frames,
+    geometry: Geometry,
+    readonly movableZoneStart = frames.count,
+  ) {
+    this.#frames = frames;
+    this.#geometry = geometry;
+    this.freePages = frames.count;
+    this.#mobilityOfBlock = new Uint8Array(Math.ceil(frames.count / geometry.hugePages));
+    this.#firstInList = new Int32Array((geometry.maxOrder + 1) * MOBILITIES).fill(NO_FRAME);
+    this.#lengthOfList = new Int32Array(this.#firstInList.length);
+    if (movableZoneStart < frames.count) {
+      this.#mobilityOfBlock.fill(Mobility.MovableOnly, movableZoneStart >> geometry.hugeOrder);
+      this.listAllMemory();
+    }
+  }
+
+  mobilityAt(frame: number): Mobility {
+    return this.#mobilityOfBlock[frame >> this.#geometry.hugeOrder] as Mobility;
+  }
+
+  /** rmqueue. Returns the first frame, or NO_FRAME. */
+  allocate(order: number, movable: boolean): number {
+    const own = movable ? Mobility.Movable : Mobility.Unmovable;
+    let frame = movable && this.#hasMovableZone() ? this.#takeSmallest(order, Mobility.MovableOnly) : NO_FRAME;
+    if (frame === NO_FRAME) frame = this.#takeSmallest(order, own);
+    if (frame !== NO_FRAME) return frame;
+    if (this.#listMoreMemory() && movable) return this.allocate(order, movable);
+    return this.#steal(order, own);
+  }
+
+  /** __free_one_page: joins the block with its buddy for as long as that is free too. */
+  free(frame: number, order: number): void {
+    const frames = this.#frames;
+    this.freePages += 1 << order;
+    if (order === 0) frames.use[frame] = Use.Free;
+    else frames.use.fill(Use.Free, frame, frame + (1 << order));
+    for (; order < this.#geometry.maxOrder; order++) {
+      const buddy = frame ^ (1 << order);
+      if (buddy >= frames.count || frames.use[buddy] !== Use.FreeHead || frames.order[buddy] !== order) break;
+      if (this.mobilityAt(buddy) !== this.mobilityAt(frame)) break;
+      this.#unlink(buddy);
+      frame &= buddy;
+    }
+    this.#link(frame, order);
+  }
+
+  /** Takes the first 2^order frames of the free block at `frame`, and leaves the rest free. */
+  take(frame: number, order: number): number {
+    let size = this.#frames.orderOf(frame);
+    const mobility = this.mobilityAt(frame);
+    this.#unlink(frame, size, mobility);
+    while (size-- > order) this.#link(frame + (1 << size), size, mobility);
+    this.freePages -= 1 << order;
+    return frame;
+  }
+
+  /** At boot, for the zero page. Its pageblock is the kernel's from then on. */
+  takeFirstFrame(): number {
+    this.#listMoreMemory();
+    const order = Math.min(this.#frames.orderOf(0), this.#geometry.hugeOrder);
+    this.freeWithoutMerging(this.take(0, order), order);
+    this.setMobility(0, Mobility.Unmovable);
+    return this.take(0, 0);
+  }
+
+  /** Lists a block as it is, without looking for its buddy: for copying another machine's free lists. */
+  freeWithoutMerging(frame: number, order: number): void {
+    this.freePages += 1 << order;
+    this.#link(frame, order);
+  }
+
+  /** The number of free blocks of each order, as in /proc/buddyinfo. */
+  freeBlocks(mobilities: readonly Mobility[] = Object.values(Mobility)): number[] {
+    const { maxOrder } = this.#geometry;
+    const untouched = mobilities.includes(Mobility.Movable) ? this.#frames.count - this.listedPages : 0;
+    return Array.from({ length: maxOrder + 1 }, (_, order) =>
+      mobilities.reduce<number>(
+        (sum, mobility) => sum + this.#lengthOfList[order * MOBILITIES + mobility]!,
+        order === maxOrder ? untouched >> order : (untouched >> order) & 1,
+      ),
+    );
+  }
+
+  hasBlock(order: number): boolean {
+    const unlisted = this.#frames.count - this.listedPages;
+    return unlisted >= 1 << order || this.#lengthOfList.subarray(order * MOBILITIES).some(Boolean);
+  }
+
+  /** Call before walking physical memory. */
+  listAllMemory(): void {
+    while (this.#listMoreMemory());
+  }
+
+  /** set_pageblock_migratetype and move_freepages_block. No free block may reach beyond the pageblock. */
+  setMobility(frame: number, mobility: Mobility): void {
+    const frames = this.#frames;
+    const start = this.#geometry.slotStart(frame);
+    const end = Math.min(start + this.#geometry.hugePages, frames.count);
+    const freeHeads: number[] = [];
+    for (let each = start; each < end; each++) if (frames.use[each] === Use.FreeHead) freeHeads.push(each);
+    for (const head of freeHeads) this.#unlink(head);
+    this.#mobilityOfBlock[start >> this.#geometry.hugeOrder] = mobility;
+    for (const head of freeHeads) this.#link(head, frames.orderOf(head));
+  }
+
+  #hasMovableZone(): boolean {
+    return this.movableZoneStart < this.#frames.count;
+  }
+
+  #listMoreMemory(): boolean {
+    const start = this.listedPages;
+    const end = start < this.movableZoneStart ? this.movableZoneStart : this.#frames.count;
+    if (start === end) return false;
+    let order = this.#geometry.maxOrder;
+    while (blockStart(start, order) !== start || start + (1 << order) > end) order--;
+    this.listedPages += 1 << order;
+    this.#link(start, order);
+    return true;
+  }
+
+  #takeSmallest(order: number, mobility: Mobility): number {
+    for (let size = order; size <= this.#geometry.maxOrder; size++) {
+      const frame = this.#firstInList[size * MOBILITIES + mobility]!;
+      if (frame !== NO_FRAME) return this.take(frame, order);
+    }
+    return NO_FRAME;
+  }
+
+  /** __rmqueue_fallback: takes from the other mobility's largest block, and claims its pageblock if half is free. */
+  #steal(order: number, thief: Mobility): number {
+    const { hugeOrder, maxOrder } = this.#geometry;
+    const victim = thief === Mobility.Movable ? Mobility.Unmovable : Mobility.Movable;
+    for (let size = maxOrder; size >= order; size--) {
+      const frame = this.#firstInList[size * MOBILITIES + victim]!;
+      if (frame === NO_FRAME) continue;
+      if (size > hugeOrder) this.freeWithoutMerging(this.take(frame, hugeOrder), hugeOrder);
+      if (size >= hugeOrder - 1) this.setMobility(frame, thief);
+      return this.take(frame, order);
+    }
+    return NO_FRAME;
+  }
+
+  #link(frame: number, order: number, mobility = this.mobilityAt(frame)): void {
+    const { use, order: orders, owner: next, index: previous } = this.#frames;
+    const list = order * MOBILITIES + mobility;
+    const first = this.#firstInList[list]!;
+    use[frame] = Use.FreeHead;
+    orders[frame] = order;
+    next[frame] = first;
+    previous[frame] = NO_FRAME;
+    if (first !== NO_FRAME) previous[first] = frame;
+    this.#firstInList[list] = frame;
+    this.#lengthOfList[list]!++;
+  }
+
+  #unlink(frame: number, order = this.#frames.orderOf(frame), mobility = this.mobilityAt(frame)): void {
+    const { use, owner: next, index: previous } = this.#frames;
+    const list = order * MOBILITIES + mobility;
+    const after = next[frame]!;
+    const before = previous[frame]!;
+    if (before === NO_FRAME) this.#firstInList[list] = after;
+    else next[before] = after;
+    if (after !== NO_FRAME) previous[after] = before;
+    use[frame] = Use.Free;
+    this.#lengthOfList[list]!--;
+  }
+}
