@@ -32,10 +32,17 @@ export function describeMachine({ pageSizeBytes = 4 * KiB, settings }: Host): Ma
   };
 }
 
-/** The bytes of a hugetlb pool that nobody has claimed. Only a pool of the THP size makes a like-for-like comparison. */
+/**
+ * The bytes of a hugetlb pool that nobody has claimed, and that the cgroup allows.
+ * Only a pool of the THP size makes a like-for-like comparison.
+ */
 export function freePoolBytes({ hugetlb }: Host, hugePageBytes: number): number {
-  const { freePages = 0, reservedPages = 0 } = hugetlb.find(({ sizeBytes }) => sizeBytes === hugePageBytes) ?? {};
-  return (freePages - reservedPages) * hugePageBytes;
+  const {
+    freePages = 0,
+    reservedPages = 0,
+    cgroup,
+  } = hugetlb.find(({ sizeBytes }) => sizeBytes === hugePageBytes) ?? {};
+  return Math.min((freePages - reservedPages) * hugePageBytes, cgroup ? roomBytes(cgroup) : Infinity);
 }
 
 function powerOfTwoBelow(value: number): number {

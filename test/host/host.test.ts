@@ -109,6 +109,41 @@ describe('the cgroup limit', () => {
     ).toStrictEqual({ version: 1, path: '/cg/memory.limit_in_bytes', limitBytes: 4096, usageBytes: 1024 });
   });
 
+  test.for([
+    ['in a cgroup namespace', '/', '/', '/../..'],
+    ['without one', '/docker/1', '/docker/1', '/'],
+    ['of another group', '/docker/1', '/docker/1', '/docker/2'],
+  ])("survives a second mount of the host's groups, %s", ([, group, ownRoot, otherRoot]) => {
+    const own = `30 25 0:26 ${ownRoot} /sys/fs/cgroup ro - cgroup2 cgroup rw\n`;
+    const other = `31 25 0:26 ${otherRoot} /host/cg ro - cgroup2 cgroup rw\n`;
+    for (const mountinfo of [own + other, other + own]) {
+      const files = { '/proc/self/cgroup': `0::${group}\n`, '/proc/self/mountinfo': mountinfo };
+      const limits = { '/sys/fs/cgroup/memory.max': '4096\n', '/host/cg/docker/2/memory.max': '1\n' };
+      expect(limitOf({ ...files, ...limits })).toMatchObject({ path: '/sys/fs/cgroup/memory.max', limitBytes: 4096 });
+    }
+  });
+
+  test('may be on a version 1 parent that the container cannot see', () => {
+    const folder = '/sys/fs/cgroup/memory';
+    const files = {
+      [`${folder}/memory.limit_in_bytes`]: '9223372036854771712\n',
+      [`${folder}/memory.usage_in_bytes`]: '1024\n',
+      [`${folder}/memory.stat`]: 'active_file 1\nhierarchical_memory_limit 8192\ntotal_active_file 7\n',
+    };
+    expect(limitOf(files)).toMatchObject({ limitBytes: 8192, usageBytes: 1024, reclaimableBytes: 7, inherited: true });
+    expect(limitOf({ ...files, [`${folder}/memory.limit_in_bytes`]: '8192\n' })).not.toHaveProperty('inherited');
+  });
+
+  test.for([
+    ['0::/a\n', '/sys/fs/cgroup/hugetlb.2MB.max'],
+    ['0::/a\n', '/sys/fs/cgroup/a/hugetlb.2MB.rsvd.max'],
+    ['3:hugetlb:/a\n', '/sys/fs/cgroup/hugetlb/a/hugetlb.2MB.limit_in_bytes'],
+  ])('on hugetlb pages is found for %j in %s', ([membership, path]) => {
+    const pool = { '/sys/kernel/mm/hugepages/hugepages-2048kB/nr_hugepages': '4\n' };
+    const root = treeOf({ ...pool, '/proc/self/cgroup': membership, [path]: '0\n' });
+    expect(readHost({ root }).hugetlb[0].cgroup).toMatchObject({ path, limitBytes: 0 });
+  });
+
   test('is found in a copy without /proc, and absent where there is none', () => {
     const path = '/sys/fs/cgroup/memory/memory.limit_in_bytes';
     expect(limitOf({ [path]: '4096\n' })).toMatchObject({ version: 1, limitBytes: 4096 });

@@ -1,78 +1,120 @@
-import { posix } from 'node:path';
+// The limits that cgroups put on a process's memory and on its hugetlb pages.
+import { formatBytes } from '../../common/sizes';
 import { type HostFiles, liveFiles, present } from '../files/host-files';
 import { readNumber } from '../files/knobs';
-import { readMounts } from './mounts';
+import type { Counters } from '../parse/counters';
+import type { Pid } from '../process/smaps-file';
+import { readCgroupFolders } from './cgroup-folders';
 
-/** The memory limit with the least room left, among the process's cgroup and those above it. */
+/** A limit, and what counts against it. */
 export interface CgroupLimit {
   version: 1 | 2;
-  /** The file that sets the limit. */
+  /** The file that sets the limit. With `inherited`, the file that reports it. */
   path: string;
   limitBytes: number;
   /** Charged to that cgroup, page cache included. */
   usageBytes?: number;
   /** The part of the usage that is page cache, which the kernel can drop to make room. */
   reclaimableBytes?: number;
+  /** The part of the usage that is the kernel's own caches, which it can drop too. Version 2 only. */
+  reclaimableSlabBytes?: number;
+  /** The limit is on a version 1 group above those that are visible. The usage is of the visible part alone. */
+  inherited?: true;
 }
 
 const LAYOUTS = {
   1: {
-    mountPath: '/sys/fs/cgroup/memory',
     limits: ['memory.limit_in_bytes'],
     usage: 'memory.usage_in_bytes',
-    cache: /\btotal_(?:in)?active_file (\d+)/g,
+    hugetlb: [
+      ['limit_in_bytes', 'usage_in_bytes'],
+      ['rsvd.limit_in_bytes', 'rsvd.usage_in_bytes'],
+    ],
   },
   2: {
-    mountPath: '/sys/fs/cgroup',
     limits: ['memory.max', 'memory.high'],
     usage: 'memory.current',
-    cache: /\b(?:in)?active_file (\d+)/g,
+    hugetlb: [
+      ['max', 'current'],
+      ['rsvd.max', 'rsvd.current'],
+    ],
   },
 };
 
 /** Version 1 spells "no limit" as a number near 2^63. */
 const NO_LIMIT = 2 ** 62;
 
-/** The folder of the process's cgroup, and each above it that is visible. */
-function foldersOf(files: HostFiles, version: 1 | 2, group: string): string[] {
-  const { root = '/', path = LAYOUTS[version].mountPath } =
-    readMounts(files).findLast(({ type, options }) =>
-      version === 2 ? type === 'cgroup2' : type === 'cgroup' && options.includes('memory'),
-    ) ?? {};
-  const below = posix.relative(root, group).split('/').filter(Boolean);
-  if (below[0] === '..') return [path];
-  return [path, ...below.map((_, depth) => posix.join(path, ...below.slice(0, depth + 1)))];
+/** A group's memory.stat. Version 1's `total_` figures, which include the groups below, replace the plain ones. */
+export function readMemoryStat(files: HostFiles, folder: string): Counters {
+  const rows = (files.read(`${folder}/memory.stat`) ?? '').matchAll(/\b(?:total_)?([a-z]\w{0,63}) (\d{1,20})\b/g);
+  return Object.fromEntries(Array.from(rows, ([, name = '', value]) => [name, Number(value)]));
 }
 
-function limitsIn(files: HostFiles, version: 1 | 2, folder: string): CgroupLimit[] {
-  const layout = LAYOUTS[version];
-  return layout.limits.flatMap((name) => {
-    const path = `${folder}/${name}`;
-    const limitBytes = readNumber(files, path) ?? NO_LIMIT;
-    if (limitBytes >= NO_LIMIT) return [];
-    const cache = [...(files.read(`${folder}/memory.stat`) ?? '').matchAll(layout.cache)];
-    const reclaimableBytes = cache.length ? cache.reduce((sum, [, bytes]) => sum + Number(bytes), 0) : undefined;
-    const usageBytes = readNumber(files, `${folder}/${layout.usage}`);
-    return [present({ version, path, limitBytes, usageBytes, reclaimableBytes })];
+function memoryLimit(files: HostFiles, version: 1 | 2, folder: string, name: string, limitBytes: number): CgroupLimit {
+  const { active_file: active, inactive_file: inactive, slab_reclaimable: slab } = readMemoryStat(files, folder);
+  return present({
+    version,
+    path: `${folder}/${name}`,
+    limitBytes,
+    usageBytes: readNumber(files, `${folder}/${LAYOUTS[version].usage}`),
+    reclaimableBytes: (active ?? inactive) === undefined ? undefined : (active ?? 0) + (inactive ?? 0),
+    reclaimableSlabBytes: slab,
   });
 }
 
-/** What can still be charged, once the page cache has given way. */
-export function roomBytes({ limitBytes, usageBytes = 0, reclaimableBytes = 0 }: CgroupLimit): number {
-  return Math.max(0, limitBytes - Math.max(0, usageBytes - reclaimableBytes));
+function limitsIn(files: HostFiles, version: 1 | 2, folder: string): CgroupLimit[] {
+  return LAYOUTS[version].limits.flatMap((name) => {
+    const limitBytes = readNumber(files, `${folder}/${name}`) ?? NO_LIMIT;
+    return limitBytes < NO_LIMIT ? memoryLimit(files, version, folder, name, limitBytes) : [];
+  });
 }
 
-/** Undefined where there is no limit, or none that the process can see. */
-export function readCgroupLimit(files: HostFiles = liveFiles): CgroupLimit | undefined {
-  const membership = files.read('/proc/self/cgroup') ?? '';
-  const legacyGroup = /^[ \t\ufeff]*\d+:(?:\w+,)*memory(?:,\w+)*:(\/.{0,4095})/m.exec(membership)?.[1];
-  const group = legacyGroup ?? /^[ \t\ufeff]*0::(\/.{0,4095})/m.exec(membership)?.[1] ?? '/';
-  // A copied tree may lack /proc/self, and then the layout tells.
-  const isLegacy = membership
-    ? legacyGroup !== undefined
-    : files.list(LAYOUTS[1].mountPath).includes(LAYOUTS[1].limits[0]!);
-  const version = isLegacy ? 1 : 2;
-  return foldersOf(files, version, group.trim())
-    .flatMap((folder) => limitsIn(files, version, folder))
-    .sort((a, b) => roomBytes(a) - roomBytes(b))[0];
+/** Version 1 reports the lowest limit above a group, even one that the container cannot see. */
+function inheritedLimit(files: HostFiles, folder: string, visible: readonly CgroupLimit[]): CgroupLimit[] {
+  const limitBytes = readMemoryStat(files, folder)['hierarchical_memory_limit'] ?? NO_LIMIT;
+  if (limitBytes >= Math.min(NO_LIMIT, ...visible.map((limit) => limit.limitBytes))) return [];
+  return [{ ...memoryLimit(files, 1, folder, 'memory.stat', limitBytes), inherited: true }];
+}
+
+/** What can still be charged, once the caches have given way. */
+export function roomBytes(limit: CgroupLimit): number {
+  const { limitBytes, usageBytes = 0, reclaimableBytes = 0, reclaimableSlabBytes = 0 } = limit;
+  return Math.max(0, limitBytes - Math.max(0, usageBytes - reclaimableBytes - reclaimableSlabBytes));
+}
+
+/** Of equals, the last: the one nearest to the process, under the usual mount. */
+function tightest(limits: readonly CgroupLimit[]): CgroupLimit | undefined {
+  return limits.toSorted((a, b) => roomBytes(b) - roomBytes(a)).at(-1);
+}
+
+/** The memory limit with the least room, of the process's cgroup and those above it. Undefined if none can be seen. */
+export function readCgroupLimit(files: HostFiles = liveFiles, pid: Pid = 'self'): CgroupLimit | undefined {
+  const { version, folders } = readCgroupFolders(files, 'memory', pid);
+  const visible = folders.flatMap((folder) => limitsIn(files, version, folder));
+  const inherited = version === 1 && folders[0] !== undefined ? inheritedLimit(files, folders[0], visible) : [];
+  return tightest([...inherited, ...visible]);
+}
+
+/** The same for hugetlb pages of one size. A process that touches a page past this limit dies of SIGBUS. */
+export function readHugetlbLimit(
+  sizeBytes: number,
+  files: HostFiles = liveFiles,
+  pid: Pid = 'self',
+): CgroupLimit | undefined {
+  const { version, folders } = readCgroupFolders(files, 'hugetlb', pid);
+  const size = formatBytes(sizeBytes).replace(/ (\w)iB/, '$1B');
+  const limits = folders.flatMap((folder) =>
+    LAYOUTS[version].hugetlb.flatMap(([limit, usage]) => {
+      const path = `${folder}/hugetlb.${size}.${limit}`;
+      const limitBytes = readNumber(files, path) ?? NO_LIMIT;
+      if (limitBytes >= NO_LIMIT) return [];
+      return present({
+        version,
+        path,
+        limitBytes,
+        usageBytes: readNumber(files, `${folder}/hugetlb.${size}.${usage}`),
+      });
+    }),
+  );
+  return tightest(limits);
 }

@@ -1,4 +1,5 @@
 import type { HostFiles } from '../files/host-files';
+import type { Pid } from '../process/smaps-file';
 
 export interface Mount {
   /** The folder of the file system that is mounted: in a container, its own cgroup. */
@@ -27,8 +28,8 @@ function rowsOf(text: string): string[][] {
 }
 
 /** From mountinfo, or from the older /proc/mounts that some copies have in its place. */
-export function readMounts(files: HostFiles): Mount[] {
-  const mountinfo = files.read('/proc/self/mountinfo');
+function readAllMounts(files: HostFiles, pid: Pid): Mount[] {
+  const mountinfo = files.read(`/proc/${pid}/mountinfo`) ?? files.read('/proc/self/mountinfo');
   if (mountinfo === undefined) {
     return rowsOf(files.read('/proc/mounts') ?? '').map(([, path, type, options]) => mount('/', path, type, options));
   }
@@ -38,10 +39,13 @@ export function readMounts(files: HostFiles): Mount[] {
   });
 }
 
-export function readTmpfsMounts(files: HostFiles): TmpfsMount[] {
-  // Of several mounts on one path, the last is the visible one.
-  const visible = new Map(readMounts(files).map((entry) => [entry.path, entry]));
-  return [...visible.values()]
+/** Of several mounts on one path, only the last, which hides the others. */
+export function readMounts(files: HostFiles, pid: Pid = 'self'): Mount[] {
+  return [...new Map(readAllMounts(files, pid).map((entry) => [entry.path, entry])).values()];
+}
+
+export function readTmpfsMounts(files: HostFiles, pid: Pid = 'self'): TmpfsMount[] {
+  return readMounts(files, pid)
     .filter(({ type }) => type === 'tmpfs')
     .map(({ path, options }) => {
       const huge = options.find((option) => option.startsWith('huge='))?.slice('huge='.length);

@@ -2,6 +2,8 @@
 import { KiB } from '../../common/sizes';
 import { type HostFiles, present } from '../files/host-files';
 import { readNumber, sizeFolders } from '../files/knobs';
+import type { Pid } from '../process/smaps-file';
+import { type CgroupLimit, readHugetlbLimit } from './cgroup';
 
 /** Pages that are set aside for hugetlb, apart from THP. */
 export interface HugetlbPool {
@@ -12,6 +14,8 @@ export interface HugetlbPool {
   reservedPages?: number;
   surplusPages?: number;
   overcommitPages?: number;
+  /** The tightest cgroup limit on the process's use of this pool. */
+  cgroup?: CgroupLimit;
 }
 
 export interface BootParameter {
@@ -25,7 +29,7 @@ export function hugetlbPoolPath(sizeBytes: number): string {
   return `${HUGETLB_FOLDER}/hugepages-${sizeBytes / KiB}kB`;
 }
 
-export function readHugetlbPools(files: HostFiles): HugetlbPool[] {
+export function readHugetlbPools(files: HostFiles, pid: Pid = 'self'): HugetlbPool[] {
   return sizeFolders(files, HUGETLB_FOLDER).map(({ sizeBytes, path }) =>
     present({
       sizeBytes,
@@ -34,6 +38,7 @@ export function readHugetlbPools(files: HostFiles): HugetlbPool[] {
       reservedPages: readNumber(files, `${path}/resv_hugepages`),
       surplusPages: readNumber(files, `${path}/surplus_hugepages`),
       overcommitPages: readNumber(files, `${path}/nr_overcommit_hugepages`),
+      cgroup: readHugetlbLimit(sizeBytes, files, pid),
     }),
   );
 }
