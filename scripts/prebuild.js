@@ -1,4 +1,5 @@
 // Builds prebuilds/ for each architecture that has a compiler here. A release needs them all.
+// With arguments, such as `arm64`, it builds only those.
 const { execFileSync, spawnSync } = require('node:child_process');
 const { mkdtempSync, rmSync, symlinkSync } = require('node:fs');
 const { tmpdir } = require('node:os');
@@ -31,8 +32,10 @@ function prebuild(arch, triple) {
   }
 }
 
+const chosen = process.argv.slice(2);
 rmSync(join(root, 'prebuilds'), { recursive: true, force: true });
 for (const [arch, triple] of Object.entries(triples)) {
+  if (chosen.length > 0 && !chosen.includes(arch)) continue;
   if (process.platform === 'linux' && spawnSync(`${triple}-g++`, ['--version']).status === 0) {
     prebuild(arch, triple);
   } else {

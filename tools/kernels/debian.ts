@@ -21,20 +21,32 @@ export function newestRelease(listing: string, series: Series): string | undefin
     .at(-1);
 }
 
-function download(release: string, directory: string): void {
+/** The cache's folder of this name. On first use `fill` writes it as `out`, and may leave anything in `scratch`. */
+export function cached(name: string, fill: (scratch: string, out: string) => void): string {
+  const directory = join(cacheDirectory, name);
+  if (existsSync(directory)) return directory;
   mkdirSync(cacheDirectory, { recursive: true });
-  const cwd = mkdtempSync(join(cacheDirectory, 'download-'));
+  const scratch = mkdtempSync(join(cacheDirectory, 'download-'));
   try {
-    execFileSync('apt-get', ['download', `linux-image-${release}`], { cwd, stdio: 'pipe' });
-    const unpack = `mkdir out && cd out
-      dpkg-deb --fsys-tarfile ../*.deb | tar -x --wildcards --transform 's|.*/||' '*/vmlinuz-*' '*/brd.ko*'
+    mkdirSync(join(scratch, 'out'));
+    fill(scratch, join(scratch, 'out'));
+    renameSync(join(scratch, 'out'), directory);
+  } finally {
+    rmSync(scratch, { recursive: true, force: true });
+  }
+  return directory;
+}
+
+/** On first use, `download` puts the kernel's package in the folder that it is given. */
+export function unpackKernel(name: string, download: (scratch: string) => void): KernelFiles {
+  const directory = cached(name, (scratch, out) => {
+    download(scratch);
+    const unpack = `dpkg-deb --fsys-tarfile ../*.deb | tar -x --wildcards --transform 's|.*/||' '*/vmlinuz-*' '*/brd.ko*'
       mv vmlinuz-* vmlinuz
       [ -e brd.ko ] || busybox unxz brd.ko.xz`;
-    execFileSync('sh', ['-ec', unpack], { cwd, stdio: 'pipe' });
-    renameSync(join(cwd, 'out'), directory);
-  } finally {
-    rmSync(cwd, { recursive: true, force: true });
-  }
+    execFileSync('sh', ['-ec', unpack], { cwd: out, stdio: 'pipe' });
+  });
+  return { image: join(directory, 'vmlinuz'), ramDiskModule: join(directory, 'brd.ko') };
 }
 
 function fetchKernel(series: Series): KernelFiles {
@@ -45,9 +57,9 @@ function fetchKernel(series: Series): KernelFiles {
   if (release === undefined) {
     throw new Error(`apt knows no cloud kernel of the ${series} series: run \`apt-get update\` on Debian 12 for amd64`);
   }
-  const directory = join(cacheDirectory, release);
-  if (!existsSync(directory)) download(release, directory);
-  return { image: join(directory, 'vmlinuz'), ramDiskModule: join(directory, 'brd.ko') };
+  return unpackKernel(release, (cwd) => {
+    execFileSync('apt-get', ['download', `linux-image-${release}`], { cwd, stdio: 'pipe' });
+  });
 }
 
 const fetched = new Map<Series, KernelFiles>();

@@ -1,16 +1,11 @@
-// Packs a guest's whole file system: busybox, this Node with its libraries, and the built checkout at /repo.
+// Packs a guest's whole file system: busybox, Node with its libraries, and the built checkout at /repo.
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import type { KernelFiles } from './debian';
+import type { Platform } from './platforms';
 import { root } from './paths';
 
 const GUEST_SOURCES = join(root, 'tools', 'kernels', 'guest');
-const ADDON = 'build/Release/hugepages.node';
-
-function sharedLibraries(binary: string): string[] {
-  return execFileSync('ldd', [binary], { encoding: 'utf8' }).match(/\/\S+(?= \(0x)/g) ?? [];
-}
 
 function runtimeDependencies(): string[] {
   const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')) as { dependencies: object };
@@ -18,33 +13,29 @@ function runtimeDependencies(): string[] {
 }
 
 /** Host paths, by their path in the guest. */
-function contents(kernel: KernelFiles): Map<string, string> {
-  const checkout = ['package.json', 'dist', '.build/tools', 'test', ADDON, ...runtimeDependencies()];
+function contents({ kernel, addon, programs }: Platform): Map<string, string> {
+  const checkout = ['package.json', 'dist', '.build/tools', 'test', addon, ...runtimeDependencies()];
   const missing = checkout.find((path) => !existsSync(join(root, path)));
   if (missing) throw new Error(`${missing} is missing: run \`npm ci && npm run build:addon && npm run build:tools\``);
-  const busybox = execFileSync('sh', ['-c', 'command -v busybox'], { encoding: 'utf8' }).trim();
-  const libraries = [process.execPath, join(root, ADDON)].flatMap(sharedLibraries);
   return new Map([
     ['/init', join(GUEST_SOURCES, 'init')],
     ['/brd.ko', kernel.ramDiskModule],
-    ['/bin/busybox', busybox],
-    ['/bin/node', process.execPath],
-    ...libraries.map((path) => [path, path] as const),
+    ...programs(),
     ...checkout.map((path) => [`/repo/${path}`, join(root, path)] as const),
   ]);
 }
 
 /** Builds the archive in the empty directory `scratch`. `files` are texts for /job, by name. */
-export function buildInitramfs(scratch: string, kernel: KernelFiles, files: Record<string, string>): string {
+export function buildInitramfs(scratch: string, platform: Platform, files: Record<string, string>): string {
   const tree = join(scratch, 'tree');
   const place = (path: string): string => {
     mkdirSync(dirname(join(tree, path)), { recursive: true });
     return join(tree, path);
   };
-  for (const [path, source] of contents(kernel)) symlinkSync(source, place(path));
+  for (const [path, source] of contents(platform)) symlinkSync(source, place(path));
   // Exclusive, so that a name that is taken cannot write through a link into the checkout.
   for (const [name, text] of Object.entries(files)) writeFileSync(place(`/job/${name}`), text, { flag: 'wx' });
-  execFileSync('cc', ['-O1', '-Wall', '-o', place('/bin/guest-helper'), join(GUEST_SOURCES, 'helper.c')]);
+  execFileSync(platform.compiler, ['-O1', '-Wall', '-o', place('/bin/guest-helper'), join(GUEST_SOURCES, 'helper.c')]);
 
   const archive = join(scratch, 'initramfs.cpio');
   const pack = 'find -L . | cpio --create --dereference --format=newc --owner=0:0 --quiet --file="$0"';

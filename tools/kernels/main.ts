@@ -10,13 +10,14 @@ import { type Checked, checkInGuests } from './campaign';
 import { SERIES, type Series } from './debian';
 import { compareRates, type Comparison, DEFRAG_MODES, errorOf } from './fragmentation';
 import { countByPart } from './parts';
+import { GUEST_KERNELS, type GuestKernel } from './platforms';
 import { runInGuest } from './qemu';
 import { recordInGuests, seedRange } from './record';
 
 const program = new Command('npm run kernels --').description("Runs things on Debian's kernels, in QEMU");
 
-function guestCommand(name: string): Command {
-  return program.command(name).addOption(new Option('-k, --kernel <series>').choices(SERIES).makeOptionMandatory());
+function guestCommand(name: string, kernels: readonly GuestKernel[] = SERIES): Command {
+  return program.command(name).addOption(new Option('-k, --kernel <name>').choices(kernels).makeOptionMandatory());
 }
 
 function scenarioCommand(name: string): Command {
@@ -32,16 +33,20 @@ interface ScenarioOptions {
   count: number;
 }
 
-guestCommand('run <command>')
+guestCommand('run <command>', GUEST_KERNELS)
   .description('run a shell command as root in a guest, in a copy of the built checkout')
   .option('--file <paths...>', 'text files to copy into /job')
   .option('--boot <parameters>', 'more of the kernel command line')
   .option('--memory <MiB>', "the guest's memory", Number)
-  .action(async (command: string, options: { kernel: Series; file?: string[]; boot?: string; memory?: number }) => {
-    const files = Object.fromEntries((options.file ?? []).map((path) => [basename(path), readFileSync(path, 'utf8')]));
-    const job = { ...options, memoryMiB: options.memory, command: `exec 2>&1\n${command}`, files };
-    for await (const line of runInGuest(job)) console.log(line);
-  });
+  .action(
+    async (command: string, options: { kernel: GuestKernel; file?: string[]; boot?: string; memory?: number }) => {
+      const files = Object.fromEntries(
+        (options.file ?? []).map((path) => [basename(path), readFileSync(path, 'utf8')]),
+      );
+      const job = { ...options, memoryMiB: options.memory, command: `exec 2>&1\n${command}`, files };
+      for await (const line of runInGuest(job)) console.log(line);
+    },
+  );
 
 scenarioCommand('record')
   .description('run scenarios in a guest, and print one recording a line')

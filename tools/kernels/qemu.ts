@@ -5,12 +5,12 @@ import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { kernelFiles, type Series } from './debian';
 import { GUEST_MARK } from './guest/guard';
 import { buildInitramfs } from './initramfs';
+import { type GuestKernel, type Platform, platformOf } from './platforms';
 
 export interface GuestJob {
-  kernel: Series;
+  kernel: GuestKernel;
   /** For busybox's shell, as root in /repo. */
   command: string;
   /** Texts that appear in /job, by name. */
@@ -20,11 +20,11 @@ export interface GuestJob {
   /** 1024 by default. The kernel turns THP off below 512. */
   memoryMiB?: number;
   /** The guest is stopped when it has printed nothing for this long. Ten minutes by default. */
-  patienceMs?: number;
+  silenceLimitMs?: number;
 }
 
 const KERNEL_OPTIONS = [
-  `console=ttyS0 quiet panic=-1 oops=panic ${GUEST_MARK}`,
+  `quiet panic=-1 oops=panic ${GUEST_MARK}`,
   // Not tmpfs, where the THP settings under test would reach the guest's own files.
   'rootfstype=ramfs',
   // Work that is slow to emulate, and that no scenario can observe.
@@ -33,15 +33,14 @@ const KERNEL_OPTIONS = [
   'no_timer_check nosoftlockup tsc=reliable rcupdate.rcu_cpu_stall_suppress=1',
 ];
 
-function qemuArguments(job: GuestJob, scratch: string): string[] {
-  const kernel = kernelFiles(job.kernel);
+function qemuArguments(job: GuestJob, platform: Platform, scratch: string): string[] {
   return [
-    // One CPU keeps the kernel's per-CPU batches repeatable. This model clears a huge page ten times as fast as `max`.
-    ['-accel', 'tcg,tb-size=256', '-cpu', 'qemu64', '-smp', '1', '-m', String(job.memoryMiB ?? 1024)],
+    // One CPU keeps the kernel's per-CPU batches repeatable.
+    ['-accel', 'tcg,tb-size=256', '-smp', '1', '-m', String(job.memoryMiB ?? 1024)],
     ['-nodefaults', '-display', 'none', '-nic', 'none', '-no-reboot'],
-    ['-serial', `file:${join(scratch, 'console')}`, '-serial', 'stdio'],
-    ['-kernel', kernel.image, '-append', [...KERNEL_OPTIONS, job.boot ?? ''].join(' ')],
-    ['-initrd', buildInitramfs(scratch, kernel, { ...job.files, command: job.command })],
+    ['-serial', `file:${join(scratch, 'console')}`, ...platform.machine],
+    ['-kernel', platform.kernel.image, '-append', [platform.ports, ...KERNEL_OPTIONS, job.boot ?? ''].join(' ')],
+    ['-initrd', buildInitramfs(scratch, platform, { ...job.files, command: job.command })],
   ].flat();
 }
 
@@ -51,12 +50,15 @@ export async function* runInGuest(job: GuestJob): AsyncGenerator<string> {
   const removeScratch = (): void => rmSync(scratch, { recursive: true, force: true });
   process.on('exit', removeScratch);
   try {
-    const qemu = spawn('qemu-system-x86_64', qemuArguments(job, scratch), { stdio: ['pipe', 'pipe', 'inherit'] });
+    const platform = platformOf(job.kernel);
+    const qemu = spawn(platform.emulator, qemuArguments(job, platform, scratch), {
+      stdio: ['pipe', 'pipe', 'inherit'],
+    });
     const closed = once(qemu, 'close');
     await Promise.race([once(qemu, 'spawn'), closed]);
     const stop = (): void => void qemu.kill('SIGKILL');
     process.on('exit', stop);
-    const watchdog = setTimeout(stop, job.patienceMs ?? 600_000);
+    const watchdog = setTimeout(stop, job.silenceLimitMs ?? 600_000);
     try {
       for await (const line of createInterface({ input: qemu.stdout })) {
         watchdog.refresh();

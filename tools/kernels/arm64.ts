@@ -1,0 +1,78 @@
+// Downloads an arm64 system from Debian 13, whose Node is new enough and which has a kernel with 16 KiB pages.
+// apt keeps its state in the cache folder, so nothing is installed and the machine's own lists do not change.
+import { execFileSync } from 'node:child_process';
+import { mkdirSync, readdirSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { cached, type KernelFiles, unpackKernel } from './debian';
+import { root } from './paths';
+
+const SUITE = 'trixie';
+
+/** Each guest's kernel, as the package that depends on its newest release. */
+export const ARM64_KERNELS = { arm64: 'linux-image-cloud-arm64', 'arm64-16k': 'linux-image-arm64-16k' };
+export type Arm64Kernel = keyof typeof ARM64_KERNELS;
+
+export const ARM64_PREBUILD = 'prebuilds/linux-arm64';
+
+function output(program: string, args: string[], cwd?: string): string {
+  return execFileSync(program, args, { cwd, encoding: 'utf8', stdio: 'pipe' });
+}
+
+/** The mirror from which this machine takes Debian itself. */
+function debianMirror(): string {
+  const [mirror] = output('apt-get', ['indextargets', '--format', '$(REPO_URI)', 'Label: Debian']).split('\n');
+  if (!mirror) throw new Error('apt knows no Debian mirror: run `apt-get update` on Debian 12');
+  return mirror;
+}
+
+/** Reads Debian's list of arm64 packages into `folder`, and returns the options that make apt use it. */
+function privateApt(folder: string): string[] {
+  for (const path of ['lists/partial', 'archives/partial', 'parts']) mkdirSync(join(folder, path), { recursive: true });
+  const keyring = '/usr/share/keyrings/debian-archive-keyring.gpg';
+  writeFileSync(join(folder, 'sources.list'), `deb [signed-by=${keyring}] ${debianMirror()} ${SUITE} main\n`);
+  writeFileSync(join(folder, 'status'), '');
+  const options = Object.entries({
+    'Dir::State': folder,
+    'Dir::State::status': join(folder, 'status'),
+    'Dir::Cache': folder,
+    'Dir::Etc::sourcelist': join(folder, 'sources.list'),
+    'Dir::Etc::sourceparts': join(folder, 'parts'),
+    'APT::Architecture': 'arm64',
+    'APT::Architectures': 'arm64',
+    'APT::Install-Recommends': 'false',
+  }).map(([name, value]) => `-o${name}=${value}`);
+  output('apt-get', [...options, '--error-on=any', 'update']);
+  return options;
+}
+
+export function arm64Kernel(kernel: Arm64Kernel): KernelFiles {
+  return unpackKernel(`${SUITE}-${kernel}`, (scratch) => {
+    const apt = privateApt(join(scratch, 'apt'));
+    const image = /Depends: (linux-image-\S+)/.exec(output('apt-cache', [...apt, 'depends', ARM64_KERNELS[kernel]]));
+    output('apt-get', [...apt, 'download', image?.[1] ?? ARM64_KERNELS[kernel]], scratch);
+  });
+}
+
+/** A folder whose `usr` and `etc` hold Node, its libraries and busybox. */
+export function arm64System(): string {
+  return cached(`${SUITE}-arm64-system`, (scratch, out) => {
+    const apt = privateApt(join(scratch, 'apt'));
+    output('apt-get', [...apt, 'install', '--download-only', '--yes', 'nodejs', 'busybox-static']);
+    const unpack = `for package in apt/archives/*.deb; do dpkg-deb --extract "$package" "$0"; done
+      cd "$0" && rm -rf usr/share/doc usr/share/man usr/lib/*/gconv`;
+    output('sh', ['-ec', unpack, out], scratch);
+  });
+}
+
+function lastChange(path: string): number {
+  const stats = statSync(path, { throwIfNoEntry: false });
+  if (!stats?.isDirectory()) return stats?.mtimeMs ?? 0;
+  return Math.max(0, ...readdirSync(path).map((name) => lastChange(join(path, name))));
+}
+
+/** Builds the prebuild that a release ships, unless it is newer than its sources. */
+export function buildArm64Prebuild(): void {
+  const changed = (path: string): number => lastChange(join(root, path));
+  if (changed(ARM64_PREBUILD) > Math.max(changed('native'), changed('binding.gyp'))) return;
+  output('npm', ['exec', '--call', 'node scripts/prebuild.js arm64'], root);
+}
