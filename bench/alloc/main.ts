@@ -10,7 +10,7 @@ import {
   publishChart,
   publishSection,
   saveRun,
-  type Verdict,
+  type NamedVerdict,
   verdictTable,
 } from '../common/report';
 import { runTarget } from './run-target';
@@ -36,7 +36,7 @@ interface Run {
   node: string;
   rounds: number;
   cells: Cell[];
-  verdicts: (Verdict & { name: string })[];
+  verdicts: NamedVerdict[];
 }
 
 function sweep({ node = [], sizes = SIZES, loops, contenders = CONTENDERS, rounds, zeroed = false }: Flags): Cell[] {

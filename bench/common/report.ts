@@ -13,6 +13,10 @@ export interface Verdict {
   met: boolean;
 }
 
+export interface NamedVerdict extends Verdict {
+  name: string;
+}
+
 /** A missed target fails the run. */
 export function printVerdict(name: string, { text, met }: Verdict): void {
   console.log(`${met ? 'met   ' : 'MISSED'} ${name}: ${text}`);
@@ -41,7 +45,7 @@ export function markdownTable([heading = [], ...rows]: string[][], alignments: s
   return [line(heading), `|${rule.join('|')}|`, ...rows.map(line)].join('\n');
 }
 
-export function verdictTable(verdicts: readonly (Verdict & { name: string })[]): string {
+export function verdictTable(verdicts: readonly NamedVerdict[]): string {
   const rows = verdicts.map(({ name, text, met }) => [name, text, met ? 'met' : '**missed**']);
   return markdownTable([['measure', 'result', 'target'], ...rows], 'l');
 }

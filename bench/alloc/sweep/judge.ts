@@ -1,5 +1,5 @@
 import { KiB, MiB } from '#lib/common/sizes';
-import { times, type Verdict } from '../../common/report';
+import { times, type NamedVerdict } from '../../common/report';
 import { bestPeer, type Cell, OURS } from './measure';
 
 export interface Target {
@@ -107,7 +107,7 @@ export function judgeCell(cell: Cell): Outcome[] {
 }
 
 /** A target is met only if every cell meets it. */
-export function judgeSweep(cells: readonly Cell[]): (Verdict & { name: string })[] {
+export function judgeSweep(cells: readonly Cell[]): NamedVerdict[] {
   const all = cells.flatMap(judgeCell);
   return TARGETS.flatMap((target) => {
     const outcomes = all.filter((outcome) => outcome.target === target);
