@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { diagnose, loadSnapshot, metrics, readHost, readProcesses, snapshot } from '../../lib/host';
 import { fixture, fixturePath, hostWith, savedFile, treeOf } from './support/hosts';
 import { styles } from './support/styles';
-import { needLinux } from './support/subject';
+import { needLinux } from '../support/needs';
 
 const MiB = 2 ** 20;
 const text = `${JSON.stringify(fixture, undefined, 2)}\n`;
@@ -86,9 +86,13 @@ test.for(styles)('loads with %s', ([, restyle]) => {
 });
 
 test.for([
-  ['it is cut', text.slice(0, text.indexOf('14.89')), /host.json, line 9: .*cut short/],
-  ['a value is damaged', text.replace('4096,', 'NaN,'), /host.json, line 5: the JSON is damaged at "NaN,"/],
-  ['a comma is lost', text.replace('4096,', '4096'), /host.json, line 6: the JSON is damaged/],
+  ['it is cut', text.slice(0, text.indexOf('14.89')), /host.json, line 9, .*but the file ends/],
+  [
+    'a value is damaged',
+    text.replace('4096,', 'NaN,'),
+    /host.json, line 5, column 20: expected a value, but found "NaN"/,
+  ],
+  ['a comma is lost', text.replace('4096,', '4096'), /host.json, line 6, column 3: expected ","/],
   ['it is other JSON', '{"name": "x"}', /host.json: this is not a snapshot/],
   ['it is no JSON', 'MemTotal: 1 kB\n', /host.json: this is not a snapshot/],
   ['it is newer', { ...fixture, version: 2 }, /version 2, and this release reads up to 1; upgrade/],
