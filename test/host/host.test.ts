@@ -7,7 +7,7 @@ import { readTextFile } from '../../lib/host/files/text-file';
 import { runNode } from '../support/run';
 import { fixture, hostWith, savedFile, smapsEntry, THP, treeOf } from './support/hosts';
 import { styles } from './support/styles';
-import { needHugePages, needLinux } from './support/subject';
+import { needHugePages, needLinux } from '../support/needs';
 import { scratchFolder } from '../support/scratch';
 
 const MiB = 2 ** 20;

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { metrics } from '../../lib/host';
 import { runNode } from '../support/run';
 import { fixture, hostWith, THP, vmstatWith } from './support/hosts';
-import { needLinux } from './support/subject';
+import { needLinux } from '../support/needs';
 
 const allocator = {
   liveBuffers: 1,

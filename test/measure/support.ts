@@ -2,8 +2,7 @@ import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll } from 'vitest';
-import { readPmdPolicy } from '../../lib/host/machine/policy';
-import { readPrctl } from '../../lib/host/process/prctl';
+import { needHugePages } from '../support/needs';
 
 export const fixturePath = join(__dirname, 'fixtures', 'bench-v1.json');
 
@@ -18,7 +17,5 @@ export function temporaryFolder() {
 }
 
 export function needsHugePages(context) {
-  const { mode = 'never', pmdSizeBytes } = readPmdPolicy();
-  context.skip(mode === 'never' || readPrctl() === 'disabled', 'THP is off here');
-  context.skip(pmdSizeBytes !== 2 ** 21, 'the sizes in this test are for huge pages of 2 MiB');
+  needHugePages(context, { sizeBytes: 2 ** 21 });
 }

@@ -4,7 +4,8 @@ import { cliPath } from '../../support/paths';
 import { runCli } from '../../support/run';
 import { commandLine, NO_ADDON, outputOf } from '../support/cli';
 import { hostWith, savedFile, THP } from '../support/hosts';
-import { needHugePages, subjectProgram, withoutRoot } from '../support/subject';
+import { needHugePages } from '../../support/needs';
+import { subjectProgram, withoutRoot } from '../support/subject';
 
 const codesOf = ({ findings }) => findings.map(({ code }) => code);
 

@@ -2,7 +2,8 @@ import { spawnSync } from 'node:child_process';
 import { expect, test } from 'vitest';
 import { commandLine, jsonOf, NO_ADDON, outputOf, refusalOf } from '../support/cli';
 import { fixture, savedFile, smapsEntry } from '../support/hosts';
-import { needLinux, startSubject, withoutRoot } from '../support/subject';
+import { needLinux } from '../../support/needs';
+import { startSubject, withoutRoot } from '../support/subject';
 
 const smaps = fixture.files['/proc/135/smaps'];
 /** The block that was only read is `o` on a kernel with no zero page. */

@@ -8,7 +8,7 @@ import { cliPath } from '../../support/paths';
 import { runCli } from '../../support/run';
 import { onTerminal, outputOf, refusalOf } from '../support/cli';
 import { fixture, fixturePath, hostWith, savedFile, THP, treeOf } from '../support/hosts';
-import { needLinux } from '../support/subject';
+import { needLinux } from '../../support/needs';
 
 const commands = [['doctor'], ['ps'], ['map', '135'], ['watch'], ['snapshot'], ['metrics']];
 const saved = ['--snapshot', fixturePath];

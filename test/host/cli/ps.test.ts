@@ -3,7 +3,8 @@ import { expect, test } from 'vitest';
 import { readProcesses } from '../../../lib/host';
 import { jsonOf, NO_ADDON, outputOf, refusalOf } from '../support/cli';
 import { fixturePath, treeOf } from '../support/hosts';
-import { needLinux, startSubject, withoutRoot } from '../support/subject';
+import { needLinux } from '../../support/needs';
+import { startSubject, withoutRoot } from '../support/subject';
 
 test('prints a table, most huge memory first', () => {
   expect(outputOf(['ps', '--snapshot', fixturePath, '--top', 2]).split('\n')).toEqual([

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { jsonOf, onTerminal, outputOf, refusalOf } from '../support/cli';
 import { fixturePath, hostWith, savedFile, treeOf, vmstatWith } from '../support/hosts';
-import { needHugePages } from '../support/subject';
+import { needHugePages } from '../../support/needs';
 
 const live = ['watch', '--interval', 0.05, '--count', 2];
 const later = () =>

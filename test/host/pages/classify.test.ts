@@ -6,7 +6,8 @@ import { geometryOf } from '../../../lib/host/pages/geometry';
 import { inferPages } from '../../../lib/host/pages/infer';
 import { stripOf } from '../../../lib/host/pages/strip';
 import { readMappings } from '../../../lib/host/process/smaps-file';
-import { needLinux, startSubject } from '../support/subject';
+import { needLinux } from '../../support/needs';
+import { startSubject } from '../support/subject';
 
 const MiB = 2 ** 20;
 

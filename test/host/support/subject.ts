@@ -4,26 +4,13 @@ import { chmodSync, existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll } from 'vitest';
-import { readPmdPolicy } from '../../../lib/host/machine/policy';
-import { readPrctl } from '../../../lib/host/process/prctl';
 import { readMappings } from '../../../lib/host/process/smaps-file';
+import { needHugePages, needLinux, needProgram } from '../../support/needs';
 import { runCli } from '../../support/run';
 
 const NOBODY = 65534;
 let folder;
 afterAll(() => folder && rmSync(folder, { recursive: true }));
-
-export function needLinux(context) {
-  context.skip(process.platform !== 'linux', 'needs Linux');
-}
-
-/** Returns the size of a huge page. */
-export function needHugePages(context) {
-  const { mode = 'never', pmdSizeBytes = Infinity } = readPmdPolicy();
-  context.skip(mode === 'never' || readPrctl() !== 'allowed', 'this process gets no huge pages');
-  context.skip(pmdSizeBytes > 32 << 20, 'huge pages are too large here');
-  return pmdSizeBytes;
-}
 
 /** The path of subject.c, compiled. */
 export function subjectProgram(context) {
@@ -31,7 +18,7 @@ export function subjectProgram(context) {
   folder ??= mkdtempSync(join(tmpdir(), 'hugepages-subject-'));
   const program = join(folder, 'subject');
   if (existsSync(program)) return program;
-  context.skip(spawnSync('cc', ['--version']).status !== 0, 'needs a C compiler');
+  needProgram(context, 'cc');
   chmodSync(folder, 0o755);
   const { status, stderr } = spawnSync('cc', ['-o', program, join(__dirname, 'subject.c')], { encoding: 'utf8' });
   if (status !== 0) throw new Error(stderr);
