@@ -10,6 +10,7 @@ import { allVerified } from './rows';
 import { allocWords, moderateBytes, release, type Session, type SuiteResult } from './session';
 import { runAccess } from './suites/access';
 import { runFaults } from './suites/faults';
+import { BUSY_NOTE } from './suites/names';
 import { runTlb } from './suites/tlb';
 import { runWorkloads } from './suites/workloads';
 
@@ -40,9 +41,7 @@ function explainCoverage(session: Session): void {
 
 function noteContention({ notes }: Session, runningShare: number): void {
   if (runningShare >= LEAST_RUNNING_SHARE) return;
-  notes.add(
-    `The machine was busy: the benchmark had its processor for only ${formatPercent(runningShare)} of the time.`,
-  );
+  notes.add(`${BUSY_NOTE}: the benchmark had its processor for only ${formatPercent(runningShare)} of the time.`);
 }
 
 /** Blocks the thread until every suite has run. */

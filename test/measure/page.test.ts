@@ -71,7 +71,7 @@ test('marks the TLB steps on a log axis, and reads out a point under the pointer
   await page.locator('#tlb .u-over').hover();
   await expect
     .poll(() => page.locator('#tlb .u-legend').textContent(), { timeout: 60_000 })
-    .toMatch(/working set2 MiBsmall pages[\d.]+ ns/);
+    .toMatch(/^ 2 MiBsmall pages[\d.]+ ns/);
   await page.locator('#faults summary').click();
   expect(await page.locator('#faults details table').innerText()).toMatch(/first touch.*\[0%\].*\[100%\].*faster/);
 });

@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { tablesOf } from '../../lib/measure/report/tables';
+import { renderPage } from '../../lib/measure/report/page';
 import { readSavedResult } from '../../lib/measure/saved';
 import { runCli } from '../support/run';
 import { fixturePath, readFixture, temporaryFolder } from './support';
@@ -70,17 +71,22 @@ test('text in a result cannot drive the terminal', () => {
 });
 
 test.for([
-  ['half a file', (result) => JSON.stringify(result).slice(0, 999), /line 1: .*cut short/],
+  ['half a file', (result) => JSON.stringify(result).slice(0, 999), /line 1, column 1000: .*but the file ends/],
   ['other JSON', () => 'null', /not the output of `hugepages bench --json`/],
   ['a later version', (result) => (result.version = 2), /version is 2, and this release reads 1/],
-  [
-    'a missing figure',
-    (result) => delete result.suites[1].rows[2].huge,
-    /suites\[1\].rows\[2\].huge must be an object/,
-  ],
+  ['a missing figure', (result) => delete result.suites[1].rows[2].huge, /suites\[1\].rows\[2\].huge must be present/],
   ['a wrong number', (result) => (result.suites[0].rows[0].huge.coverage = 7), /coverage must be a number from 0 to 1/],
   ['an unknown suite', (result) => void (result.suites[0].name = '"><b>'), /name must be "tlb" or/],
-  ['deep nesting', (result) => (result.host.files = JSON.parse('['.repeat(99) + ']'.repeat(99))), /limit of 32/],
+  ['deep nesting', (result) => (result.host.files = JSON.parse('['.repeat(99) + ']'.repeat(99))), /limit is 32 levels/],
 ])('refuses %s', ([, change, message]) => {
   expect(() => readSavedResult(save(change))).toThrow(message);
+});
+
+test('the conclusion comes first, with the warning of a busy machine beside it in both outputs', () => {
+  const result = readFixture();
+  result.notes.push('The machine was busy: the benchmark had its processor for only 25% of the time.');
+  const { stdout } = runCli(['bench', '--from', '-'], { input: JSON.stringify(result) });
+  expect(stdout).toMatch(/^Conclusion\nHuge pages do not extend[^-]+(-[^ ][^-]+)*\nThe machine was busy/);
+  expect(stdout.match(/was busy/g)).toHaveLength(1);
+  expect(renderPage(result)).toMatch(/class="headline">.*\n<p class="warning">The machine was busy/);
 });

@@ -4,12 +4,11 @@ import { formatBytes } from '../../common/sizes';
 import { printable } from '../../common/text';
 import { runBench } from '../../measure/bench';
 import { LEAST_SIZE_BYTES, MOST_SIZE_BYTES } from '../../measure/machine';
-import { describeMethod, describeRun, headlineOf, SUITE_TITLES } from '../../measure/report/outline';
+import { busyWarningOf, describeMethod, describeRun, headlineOf, SUITE_TITLES } from '../../measure/report/outline';
 import { renderPage } from '../../measure/report/page';
 import { type Table, tablesOf } from '../../measure/report/tables';
 import { type BenchResult, SUITE_NAMES, type SuiteName } from '../../measure/result';
 import { allVerified } from '../../measure/rows';
-import { readSavedResult } from '../../measure/saved';
 import { LEAST_ROUNDS, MOST_ROUNDS } from '../../measure/statistics';
 import { byteSize, examples, integerIn } from '../input/arguments';
 import { colour, EXIT_FINDING, print, printJson, table, terminalColumns, wrap } from '../output/terminal';
@@ -71,22 +70,19 @@ function formatTable({ heading, rows, alignment, caption }: Table): string {
 }
 
 function printResult(result: BenchResult): void {
-  print(paragraph(describeRun(result)));
-  print(
-    colour.dim(
-      describeMethod(result)
-        .map((text) => paragraph(text))
-        .join('\n'),
-    ),
-  );
+  const [headline, warning] = [headlineOf(result), busyWarningOf(result)];
+  print(colour.bold('Conclusion'));
+  if (headline) print(colour.bold(paragraph(headline)));
+  if (warning) print(colour.yellow(paragraph(warning)));
+  for (const text of result.suites.flatMap(({ conclusions }) => conclusions)) {
+    print(`-${paragraph(text, '  ').slice(1)}`);
+  }
   for (const suite of result.suites) {
     print(`\n${colour.bold(SUITE_TITLES[suite.name])}`);
     print(tablesOf(suite, result).map(formatTable).join('\n\n'));
   }
-  print(`\n${colour.bold('Conclusion')}`);
-  for (const text of result.suites.flatMap(({ conclusions }) => conclusions))
-    print(`-${paragraph(text, '  ').slice(1)}`);
-  if (result.verdict && result.suites.length > 1) print(`\n${colour.bold(paragraph(headlineOf(result)))}`);
+  print(`\n${colour.bold('Method')}\n${paragraph(describeRun(result))}`);
+  for (const text of describeMethod(result)) print(colour.dim(paragraph(text)));
 }
 
 function measure(suites: readonly SuiteName[], { size, rounds }: BenchFlags): BenchResult {
@@ -100,13 +96,18 @@ function measure(suites: readonly SuiteName[], { size, rounds }: BenchFlags): Be
   }
 }
 
-function bench(named: SuiteName[], flags: BenchFlags, command: Command): void {
+/** Loaded only here, so that no other command waits for the schema library. */
+async function readSaved(path: string): Promise<BenchResult> {
+  return (await import('../../measure/saved.js')).readSavedResult(path);
+}
+
+async function bench(named: SuiteName[], flags: BenchFlags, command: Command): Promise<void> {
   const { from, html, force = false } = flags;
   if (from !== undefined && named.length > 0)
     command.error('error: --from shows a whole saved result, and takes no suite');
   if (html !== undefined) checkSavable(html, force);
   const suites = SUITE_NAMES.filter((name) => named.length === 0 || named.includes(name));
-  const result = from === undefined ? measure(suites, flags) : readSavedResult(from);
+  const result = from === undefined ? measure(suites, flags) : await readSaved(from);
   if (flags.json) printJson(result);
   else printResult(result);
   if (!result.suites.every(({ rows }) => allVerified(rows))) process.exitCode = EXIT_FINDING;

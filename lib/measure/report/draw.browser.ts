@@ -83,7 +83,8 @@ function plotLatency(chart: LatencyChart, width: number, parent: HTMLElement): P
       axis({ size: 62, values: (_, splits) => splits.map((ns) => `${ns} ns`) }),
     ],
     series: [
-      { label: 'working set', value: legend(chart.texts) },
+      // The legend's first entry shows only the size under the pointer. An empty label would become "Value".
+      { label: ' ', value: legend(chart.texts) },
       ...curves.map(({ label, tone, style, texts }) => ({
         label,
         value: legend(texts),

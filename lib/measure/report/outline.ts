@@ -2,7 +2,7 @@
 import { formatBytes } from '../../common/sizes';
 import { COUNTER_NAMES, type CounterName } from '../counters';
 import { type BenchResult, MEMORY_KINDS, type MemoryKind, type Row, type SuiteName, type Verdict } from '../result';
-import { FIRST_TOUCH } from '../suites/names';
+import { BUSY_NOTE, FIRST_TOUCH } from '../suites/names';
 import { describeGain, formatValue } from '../wording';
 
 export const SUITE_TITLES: Record<SuiteName, string> = {
@@ -31,6 +31,12 @@ export function headlineOf({ verdict, suites }: BenchResult): string {
   return [verdict && HEADLINES[verdict], faults].filter(Boolean).join(' ');
 }
 
+/** Belongs beside the headline, since it puts every figure in doubt. */
+export function busyWarningOf({ notes }: BenchResult): string | undefined {
+  const note = notes.find((text) => text.startsWith(BUSY_NOTE));
+  return note && `${note} Run it again when the machine is idle.`;
+}
+
 export function describeRun({ machine, startedAt, durationMs }: BenchResult): string {
   const { cpu, virtual, kernel, node, pageBytes, hugePageBytes } = machine;
   return (
@@ -50,7 +56,7 @@ export function describeMethod({ pinned, unavailableCounters, notes }: BenchResu
       'with 95% confidence intervals. A change inside the noise is "none". ' +
       'In square brackets is the share of the memory that was on huge pages.',
     ...uncounted,
-    ...notes,
+    ...notes.filter((text) => !text.startsWith(BUSY_NOTE)),
   ];
 }
 

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type { BenchResult, Suite } from '../result';
 import type { Chart } from './chart';
 import { chartsOf } from './charts';
-import { describeMethod, describeRun, headlineOf, SUITE_TITLES } from './outline';
+import { busyWarningOf, describeMethod, describeRun, headlineOf, SUITE_TITLES } from './outline';
 import { STYLE } from './style';
 import { type Table, tablesOf } from './tables';
 
@@ -51,7 +51,7 @@ export function renderPage(result: BenchResult): string {
     .join('\n')
     .replace(/\r\n?/g, '\n'); // As the browser does before it takes the hash.
   const hash = createHash('sha256').update(script).digest('base64');
-  const headline = headlineOf(result);
+  const [headline, warning = ''] = [headlineOf(result), busyWarningOf(result)];
   return `<!doctype html>
 <html lang="en">
 <head>
@@ -65,6 +65,7 @@ ${element('title', TITLE)}
 <header>${element('h1', TITLE)}${element('p', describeRun(result))}</header>
 <main>
 ${headline && element('p', headline, 'headline')}
+${warning && element('p', warning, 'warning')}
 ${result.suites.map((suite) => suiteHtml(suite, result)).join('\n')}
 </main>
 <footer><h2>Method</h2>${describeMethod(result)

@@ -18,6 +18,7 @@ h1 { margin: 0; font-size: 1.9rem; line-height: 1.2; }
 h2 { margin-top: 2.5rem; padding-bottom: .3rem; border-bottom: 1px solid var(--grid); font-size: 1.3rem; }
 header p, footer, details p { color: var(--muted); font-size: .9rem; }
 .headline { padding: .8rem 1rem; border-radius: 6px; background: var(--panel); font-size: 1.1rem; font-weight: 600; }
+.warning { padding: .4rem 1rem; border-left: 4px solid var(--small); }
 ul { padding-left: 1.2rem; }
 figure { margin: 1.5rem 0; overflow-x: auto; }
 figcaption { margin-bottom: .4rem; font-size: .95rem; font-weight: 600; }
