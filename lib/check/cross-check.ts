@@ -1,7 +1,8 @@
 import { setImmediate } from 'node:timers/promises';
 import { outOfRange, wrongType, wrongValue } from '../common/errors';
 import { objectArgument } from '../model/terms/arguments';
-import { KERNEL_VERSIONS, type Profile } from '../model/terms/profiles';
+import type { ProfileChanges } from '../model/terms/profile';
+import { KERNEL_VERSIONS } from '../model/terms/profiles';
 import type { KernelVersion, Scenario } from '../model/scenario/types';
 import { checkRecording, checkScenario, type Model, shrinkDisagreement } from './judging/check-one';
 import { generateScenario } from './generating/random-scenario';
@@ -42,7 +43,7 @@ export interface CrossCheckOptions {
   /** Receives a recording of each scenario that runs. They then run at least twice. */
   onRecording?: (recording: Recording) => void;
   /** @internal Changes rules of the model, so that tests can see the check fail. */
-  overrides?: Partial<Profile>;
+  profileChanges?: ProfileChanges;
 }
 
 function checkOptions(options: CrossCheckOptions): void {
@@ -146,7 +147,7 @@ class Campaign {
   }
 
   #modelFor(release: string): Model {
-    return { kernel: this.options.kernel ?? nearestKernel(release), overrides: this.options.overrides };
+    return { kernel: this.options.kernel ?? nearestKernel(release), profileChanges: this.options.profileChanges };
   }
 
   #settle(index: number, { name = `scenario ${index + 1}` }: Scenario, { kernel }: Model, finding: Finding): void {

@@ -37,7 +37,7 @@ describe('a broken rule of the model is caught', () => {
       const intact = await conclude(runner, scenario, { kernel });
       context.skip('reason' in intact, intact.reason);
       expect(intact.verdict).toBe('agree');
-      const broken = await conclude(runner, scenario, { kernel, overrides: { [rule]: !PROFILES[kernel][rule] } });
+      const broken = await conclude(runner, scenario, { kernel, profileChanges: { [rule]: !PROFILES[kernel][rule] } });
       context.skip(broken.verdict === 'inconclusive', broken.reason);
       expect(broken.disagreement?.differences.map((difference) => difference.field)).toContain(field);
     });
@@ -45,8 +45,8 @@ describe('a broken rule of the model is caught', () => {
 
   it.each([{ copiesHugeOnWrite: true }, { doubleMap: true }, { sharedMeans: 'page' }, { madviseCollapse: false }])(
     'in recordings: %j',
-    async (overrides) => {
-      const { passed, counts } = await crossCheck({ scenarios: readLines(fixturePath), overrides });
+    async (profileChanges) => {
+      const { passed, counts } = await crossCheck({ scenarios: readLines(fixturePath), profileChanges });
       expect(counts.disagree).toBeGreaterThan(0);
       expect(passed).toBe(false);
     },

@@ -1,5 +1,5 @@
 import { explain, simulate } from '../../model';
-import type { Profile } from '../../model/terms/profiles';
+import type { ProfileChanges } from '../../model/terms/profile';
 import { ScenarioError } from '../../model/scenario/error';
 import type { KernelVersion, Observation, Scenario } from '../../model/scenario/types';
 import { compareSteps, type Difference } from './compare';
@@ -19,7 +19,7 @@ const MOST_RUNS = 10;
 /** The model under test. */
 export interface Model {
   kernel: KernelVersion;
-  overrides?: Partial<Profile>;
+  profileChanges?: ProfileChanges;
 }
 
 function predict(scenario: Scenario, model: Model): Observation[] {

@@ -7,7 +7,7 @@ import { ensurePtes } from '../mechanisms/tables/zap';
 import { copyContent, hasExtraReferences } from '../state/memory/folio';
 import { Flag, NO_FRAME, Use } from '../state/memory/frames';
 import type { AddressSpace } from '../state/space/address-space';
-import { frameOf, isSwap, mapsPage, slotOf, WRITABLE, YOUNG } from '../state/space/entry';
+import { cellOf, frameOf, isSwap, mapsPage, WRITABLE, YOUNG } from '../state/space/entry';
 import { countPmd, countPtes } from '../state/space/mapcount';
 import { HugePmd, type PteTable } from '../state/space/page-table';
 import type { Vma } from '../state/space/vma';
@@ -28,6 +28,7 @@ export function spawn(system: System): AddressSpace {
 export function fork(system: System, parent: AddressSpace): AddressSpace {
   const child = spawn(system);
   child.thp = parent.thp;
+  child.defaultAdvice = parent.defaultAdvice;
   if (system.khugepaged.isRegistered(parent)) system.khugepaged.register(child);
   try {
     for (const vma of parent.vmas) if (!vma.flags.dontFork) copyMapping(system, vma, child);
@@ -66,9 +67,10 @@ function copyMapping(system: System, vma: Vma, child: AddressSpace): void {
 /** A device may write to a pinned page at any time, so the parent must keep it to itself. */
 function mustCopyNow(system: System, frame: number): boolean {
   const { frames, profile } = system;
-  return (
-    profile.forkCopiesPinned && frames.has(frame, Flag.Exclusive) && hasExtraReferences(system, frames.headOf(frame))
-  );
+  const mayBePinned = profile.marksExclusivePages
+    ? frames.has(frame, Flag.Exclusive)
+    : frames.useOf(frame) !== Use.Kernel;
+  return profile.forkCopiesPinned && mayBePinned && hasExtraReferences(system, frames.headOf(frame));
 }
 
 function copyHugePmd(system: System, vma: Vma, copy: Vma, start: number, pmd: HugePmd): void {
@@ -102,7 +104,7 @@ function copyPtes(system: System, from: PteTable, copy: Vma, start: number, end:
     const entry = from.get(page);
     const frame = frameOf(entry);
     if (!mapsPage(entry)) {
-      if (isSwap(entry)) swap.share(slotOf(entry));
+      if (isSwap(entry)) swap.share(cellOf(entry));
       to.set(page, entry);
     } else if (mustCopyNow(system, frame)) {
       const own = allocatePage(system, Use.Anonymous);

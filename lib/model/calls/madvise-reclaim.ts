@@ -15,10 +15,12 @@ type Visit = (head: number, pmd: Pmd, page: number, entries: number) => void;
 
 type Advice = 'MADV_FREE' | 'MADV_PAGEOUT';
 
-/** Where "shared" is asked of one page, MADV_FREE asks the head, and takes even an unmapped head for a yes. */
+/** Where "shared" is asked of one page, even a head that nothing maps passes for shared. */
 function isShared(system: System, frame: number, advice: Advice): boolean {
-  if (system.profile.sharedMeans !== 'page') return seemsShared(system, frame);
-  return pageMapcount(system, advice === 'MADV_FREE' ? system.frames.headOf(frame) : frame) !== 1;
+  const { frames, profile } = system;
+  if (profile.sharedMeans !== 'page') return seemsShared(system, frame);
+  const asked = advice === 'MADV_FREE' ? profile.lazyFreeAsks : profile.pageoutAsks;
+  return pageMapcount(system, asked === 'head' ? frames.headOf(frame) : frame) !== 1;
 }
 
 function splitFor(system: System, head: number, advice: Advice): boolean {

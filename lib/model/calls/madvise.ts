@@ -57,6 +57,8 @@ export function madvise(system: System, space: AddressSpace, start: number, end:
 
 function discard(system: System, vma: Vma, start: number, end: number): void {
   const { geometry, profile } = system;
+  if (vma.isHugetlb && !profile.discardsHugetlb)
+    throw new KernelError('EINVAL', 'this kernel cannot discard hugetlb pages');
   if (vma.isHugetlb && !geometry.isSlotAligned(start)) {
     throw new KernelError('EINVAL', 'a hugetlb page goes whole or not at all');
   }
@@ -70,6 +72,8 @@ function discard(system: System, vma: Vma, start: number, end: number): void {
 function remove(system: System, vma: Vma, start: number, end: number): void {
   if (vma.isAnonymous) throw new KernelError('EINVAL', 'MADV_REMOVE needs a file');
   if (!vma.file) throw new KernelError('EACCES', 'MADV_REMOVE needs a shared mapping');
+  if (system.profile.removeNeedsWritable && !vma.isWritable)
+    throw new KernelError('EACCES', 'MADV_REMOVE needs a writable mapping');
   punchHole(system, vma.file, vma.indexOf(start), vma.indexOf(end));
 }
 

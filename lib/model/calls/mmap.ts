@@ -62,7 +62,7 @@ export function mmap(system: System, space: AddressSpace, request: MapRequest): 
   const accounted = backing === 'anonymous';
   const vma = new Vma(space, start, start + pages, accounted ? start : 0, {
     protection: 'rw',
-    advice: undefined,
+    advice: space.defaultAdvice,
     dontFork: false,
     accounted,
   });

@@ -30,30 +30,40 @@ export function mremap(
   if (target !== undefined && target < start + pages && start < target + newPages) {
     throw new KernelError('EINVAL', 'the old and the new range overlap');
   }
-  const vma = space.at(start);
-  if (!vma) throw new KernelError('EFAULT', 'nothing is mapped at the start of the range');
-  if (vma.isHugetlb) {
+  if (profile.remapChecksStartFirst) mappingAt(space, start);
+  if (profile.movesHugetlb && space.at(start)?.isHugetlb) {
     [pages, newPages] = [geometry.slotCeiling(pages), geometry.slotCeiling(newPages)];
     const isAligned = geometry.isSlotAligned(start) && geometry.isSlotAligned(target ?? 0);
     if (!isAligned || newPages > pages) {
       throw new KernelError('EINVAL', 'a hugetlb mapping stays aligned, and cannot grow');
     }
   }
-  if (target === undefined) resize(system, vma, start, pages, newPages);
+  if (target === undefined) resize(system, space, start, pages, newPages);
   else if (system.profile.movesSeveralMappings && pages === newPages) moveAll(system, space, start, pages, target);
-  else moveAndResize(system, vma, start, pages, newPages, target);
+  else moveAndResize(system, space, start, pages, newPages, target);
   return target ?? start;
 }
 
-function checkOneMapping(vma: Vma, start: number, pages: number): void {
-  if (pages === 0 && !vma.file) throw new KernelError('EINVAL', 'a private mapping cannot be duplicated');
-  if (start + pages > vma.end) throw new KernelError('EFAULT', 'the range is not within one mapping');
+function mappingAt(space: AddressSpace, start: number): Vma {
+  const vma = space.at(start);
+  if (!vma) throw new KernelError('EFAULT', 'nothing is mapped at the start of the range');
+  return vma;
 }
 
-function resize(system: System, vma: Vma, start: number, pages: number, newPages: number): void {
-  if (newPages <= pages) return munmap(system, vma.space, start + newPages, start + pages);
-  checkOneMapping(vma, start, pages);
-  if (!vma.space.isUnmapped(start + pages, start + newPages)) {
+/** vma_to_resize: the one mapping that holds the range. */
+function mappingToResize({ profile }: System, space: AddressSpace, start: number, pages: number): Vma {
+  const vma = mappingAt(space, start);
+  if (vma.isHugetlb && !profile.movesHugetlb)
+    throw new KernelError('EINVAL', 'this kernel cannot remap hugetlb memory');
+  if (pages === 0 && !vma.file) throw new KernelError('EINVAL', 'a private mapping cannot be duplicated');
+  if (start + pages > vma.end) throw new KernelError('EFAULT', 'the range is not within one mapping');
+  return vma;
+}
+
+function resize(system: System, space: AddressSpace, start: number, pages: number, newPages: number): void {
+  if (newPages <= pages) return munmap(system, space, start + newPages, start + pages);
+  const vma = mappingToResize(system, space, start, pages);
+  if (!space.isUnmapped(start + pages, start + newPages)) {
     throw new KernelError('ENOMEM', 'there is no room to grow in place');
   }
   vma.end = start + newPages;
@@ -69,25 +79,23 @@ function moveAll(system: System, space: AddressSpace, start: number, pages: numb
     if (vma.file?.kind === 'sysv' && to - from < pages) {
       throw new KernelError('EFAULT', 'a SysV mapping moves only on its own');
     }
-    moveAndResize(system, vma, from, to - from, to - from, target + from - start);
+    moveAndResize(system, space, from, to - from, to - from, target + from - start);
   }
 }
 
 function moveAndResize(
   system: System,
-  first: Vma,
+  space: AddressSpace,
   start: number,
   pages: number,
   newPages: number,
   target: number,
 ): void {
-  const { space } = first;
   const kept = Math.min(pages, newPages);
-  if (system.profile.movesSeveralMappings) checkOneMapping(first, start, kept);
+  if (system.profile.movesSeveralMappings) mappingToResize(system, space, start, kept);
   munmap(system, space, target, target + newPages);
   munmap(system, space, start + kept, start + pages);
-  const vma = space.at(start)!;
-  checkOneMapping(vma, start, kept);
+  const vma = mappingToResize(system, space, start, kept);
   checkMappingCount(space);
   makeRoom(system, 2 * space.table.within(start, start + kept).length);
 

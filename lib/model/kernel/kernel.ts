@@ -183,7 +183,7 @@ export class Kernel {
     put(this.#system, frame);
   }
 
-  /** Recounts frames, references, mapcounts and swap slots. Throws ERR_HUGEPAGES_INVARIANT if the model is at fault. */
+  /** Recounts frames, references, mapcounts and swap cells. Throws ERR_HUGEPAGES_INVARIANT if the model is at fault. */
   checkInvariants(): void {
     checkInvariants(this.#system);
   }

@@ -7,6 +7,7 @@ import { movePages } from '../calls/move-pages';
 import { mprotect } from '../calls/mprotect';
 import { mremap } from '../calls/mremap';
 import { withOomKiller } from '../calls/oom';
+import { setThpDisable } from '../calls/prctl';
 import { touch } from '../mechanisms/fault/access';
 import type { System } from '../mechanisms/system';
 import { NO_FRAME } from '../state/memory/frames';
@@ -166,10 +167,7 @@ export class Process {
   /** PR_SET_THP_DISABLE. */
   prctl(thp: 'enable' | 'disable' | 'except-advised'): void {
     choiceArgument('thp', thp, ['enable', 'disable', 'except-advised']);
-    if (thp === 'except-advised' && !this.#system.profile.prctlExceptAdvised) {
-      throw new KernelError('EINVAL', 'this kernel has no PR_THP_DISABLE_EXCEPT_ADVISED');
-    }
-    this.#living().thp = thp;
+    setThpDisable(this.#system, this.#living(), thp);
   }
 
   fork(): Process {

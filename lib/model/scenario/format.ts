@@ -1,6 +1,8 @@
 import { GiB, KiB, MiB } from '../../common/sizes';
 import { WALKS } from '../locking/protocols';
 import { LIMITS } from '../terms/limits';
+import type { Profile } from '../terms/profile';
+import { describeChoices, isChoiceFor, PROFILE_CHOICES } from '../terms/profiles';
 import type { Machine, Traits } from '../terms/types';
 import {
   boolean,
@@ -137,3 +139,13 @@ const scenario: RulesFor<Scenario> = {
 
 /** The shape of a whole scenario. */
 export const scenarioRule = object(scenario);
+
+/** The shape of the option `profileChanges`, for files that store it. */
+export const profileChangesRule = object(
+  Object.fromEntries(
+    (Object.keys(PROFILE_CHOICES) as (keyof Profile)[]).map((field) => [
+      field,
+      scalar(describeChoices(field), (value) => isChoiceFor(field, value), { enum: PROFILE_CHOICES[field] }),
+    ]),
+  ),
+);

@@ -5,7 +5,8 @@ import { booleanArgument, choiceArgument, objectArgument } from '../terms/argume
 import { KernelError } from '../terms/errors';
 import { LIMITS } from '../terms/limits';
 import type { StartingMemory } from '../terms/options';
-import { KERNEL_VERSIONS, type Profile } from '../terms/profiles';
+import type { ProfileChanges } from '../terms/profile';
+import { KERNEL_VERSIONS } from '../terms/profiles';
 import type { KernelVersion } from '../terms/types';
 import { ScenarioError } from './error';
 import { Performer } from './performer';
@@ -15,10 +16,10 @@ import type { MappingObservation, Observation, Readings, Scenario, Step } from '
 export interface SimulateOptions extends StartingMemory {
   /** `6.18` by default. */
   kernel?: KernelVersion;
+  /** The fields in which the kernel differs from that profile. */
+  profileChanges?: ProfileChanges;
   /** Adds `mappings` and `childMappings` to each observation. */
   detail?: boolean;
-  /** @internal Breaks rules of the profile, to prove that a check notices. */
-  overrides?: Partial<Profile>;
 }
 
 /** An event of the trace. One that has an address also has its place in the scenario's terms. */
@@ -70,14 +71,13 @@ export class Simulation {
   readonly #detail: boolean;
   #reportedItems = 0;
 
-  constructor({ machine, traits, boot, settings = {}, steps }: Scenario, given: SimulateOptions, trace: boolean) {
-    const { overrides, ...options } = objectArgument('options', given);
-    objectArgument('options', options, ['kernel', 'detail', 'freeBlocks', 'pageCache']);
-    const { kernel = '6.18', detail = false, ...memory } = options;
+  constructor({ machine, traits, boot, settings = {}, steps }: Scenario, options: SimulateOptions, trace: boolean) {
+    objectArgument('options', options, ['kernel', 'profileChanges', 'detail', 'freeBlocks', 'pageCache']);
+    const { kernel = '6.18', detail = false, ...rest } = options;
     const version = choiceArgument('kernel', kernel, KERNEL_VERSIONS);
     this.#detail = booleanArgument('detail', detail);
     this.#steps = steps;
-    this.kernel = new Kernel({ ...machine, ...memory, version, traits, boot, trace, overrides });
+    this.kernel = new Kernel({ ...machine, ...rest, version, traits, boot, trace });
     for (const [path, value] of Object.entries(settings)) applySetting(this.kernel, path, value);
     this.#performer = new Performer(this.kernel, new Regions(steps, this.kernel.pageSize, this.kernel.hugePageSize));
   }

@@ -1,5 +1,5 @@
 import type { Geometry } from '../terms/geometry';
-import type { Profile } from '../terms/profiles';
+import type { Profile } from '../terms/profile';
 
 const COMMON_COUNTERS = [
   ...['pswpin', 'pswpout', 'allocstall_movable', 'pgfault', 'pgsteal_kswapd', 'pgsteal_direct', 'oom_kill'],

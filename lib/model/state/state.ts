@@ -1,14 +1,14 @@
 import { applyBootSettings, CommandLine } from '../terms/boot';
 import { Geometry } from '../terms/geometry';
 import type { Configuration } from '../terms/options';
-import type { Profile } from '../terms/profiles';
+import type { Profile } from '../terms/profile';
 import { Settings } from '../terms/settings';
 import { Clock } from './clock';
 import { Counters } from './counters';
 import { Buddy } from './memory/buddy';
 import { makeFolio } from './memory/folio';
 import { Frames, Use } from './memory/frames';
-import { HugetlbPool } from './memory/hugetlb';
+import { HugetlbReserve } from './memory/hugetlb';
 import { SplitQueue } from './memory/split-queue';
 import { Swap } from './memory/swap';
 import { type Watermarks, watermarksFor } from './memory/watermarks';
@@ -31,7 +31,7 @@ export class State {
   readonly frames: Frames;
   readonly buddy: Buddy;
   readonly swap: Swap;
-  readonly hugetlb = new HugetlbPool(this);
+  readonly hugetlb = new HugetlbReserve(this);
   watermarks: Watermarks;
   readonly pagesByUse = new Int32Array(Object.keys(Use).length);
   /** By order. */

@@ -1,7 +1,7 @@
 // The kernel command line. As in Linux, a parameter that is unknown or malformed is ignored.
 import { MiB, parseBytes } from '../../common/sizes';
 import type { Geometry } from './geometry';
-import type { Profile } from './profiles';
+import type { Profile } from './profile';
 import {
   ENABLED_MODES,
   LOWEST_ANONYMOUS_ORDER,

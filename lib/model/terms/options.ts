@@ -1,4 +1,4 @@
-import { outOfRange, wrongType } from '../../common/errors';
+import { outOfRange, wrongType, wrongValue } from '../../common/errors';
 import { GiB, KiB, MiB } from '../../common/sizes';
 import {
   booleanArgument,
@@ -9,7 +9,8 @@ import {
   stringArgument,
 } from './arguments';
 import { LIMITS } from './limits';
-import { KERNEL_VERSIONS, type Profile, PROFILES } from './profiles';
+import type { Profile, ProfileChanges } from './profile';
+import { describeChoices, isChoiceFor, KERNEL_VERSIONS, PROFILE_CHOICES, PROFILES } from './profiles';
 import type { KernelVersion, Machine, Size, Traits } from './types';
 
 export const DEFAULT_MEMORY_BYTES = 4 * GiB;
@@ -25,6 +26,8 @@ export interface StartingMemory {
 /** By default a 6.18 kernel with 4 GiB of 4 KiB pages, no swap, and upstream's settings. */
 export interface KernelOptions extends Machine, StartingMemory {
   version?: KernelVersion;
+  /** For a kernel between two profiles, or one with backports: the fields in which it differs from `version`. */
+  profileChanges?: ProfileChanges;
   /** Keyed by path under /sys/kernel/mm/transparent_hugepage, and written in order after boot. */
   settings?: Record<string, string | number>;
   traits?: Traits;
@@ -32,12 +35,10 @@ export interface KernelOptions extends Machine, StartingMemory {
   boot?: string;
   /** Keep events for `takeEvents`. */
   trace?: boolean;
-  /** @internal Breaks rules of the profile, to prove that a check notices. */
-  overrides?: Partial<Profile>;
 }
 
 const KNOWN_OPTIONS = [
-  ...['version', 'memory', 'swap', 'pageSize', 'hugePageSize', 'hugetlbPages'],
+  ...['version', 'profileChanges', 'memory', 'swap', 'pageSize', 'hugePageSize', 'hugetlbPages'],
   ...['freeBlocks', 'pageCache', 'settings', 'traits', 'boot', 'trace'],
 ];
 
@@ -71,8 +72,15 @@ function freeBlocksArgument(value: unknown, memoryPages: number): number[] {
   return counts;
 }
 
-export function configure(given: KernelOptions): Configuration {
-  const { overrides, ...options } = objectArgument('options', given);
+function changedProfile(version: KernelVersion, changes: ProfileChanges): Profile {
+  objectArgument('profileChanges', changes, Object.keys(PROFILE_CHOICES));
+  for (const [field, value] of Object.entries(changes) as [keyof Profile, unknown][]) {
+    if (!isChoiceFor(field, value)) throw wrongValue(`profileChanges.${field}`, describeChoices(field), value);
+  }
+  return { ...PROFILES[version], ...changes };
+}
+
+export function configure(options: KernelOptions): Configuration {
   objectArgument('options', options, KNOWN_OPTIONS);
   const version = choiceArgument('version', options.version ?? '6.18', KERNEL_VERSIONS);
   const pageBytes = pageSizeArgument('pageSize', options.pageSize ?? 4 * KiB, 4 * KiB, 64 * KiB);
@@ -88,7 +96,7 @@ export function configure(given: KernelOptions): Configuration {
   const { hugetlbPages, freeBlocks, traits = {} } = options;
   return {
     version,
-    profile: { ...PROFILES[version], ...overrides },
+    profile: changedProfile(version, options.profileChanges ?? {}),
     pageBytes,
     hugeBytes,
     memoryBytes,

@@ -1,6 +1,6 @@
 // The words that programs and scenarios use for a machine and its calls.
 
-export type KernelVersion = '4.12' | '6.1' | '6.12' | '6.18';
+export type KernelVersion = '4.12' | '5.15' | '6.1' | '6.6' | '6.12' | '6.18';
 
 /** Bytes, or a string such as `"8M"`. */
 export type Size = number | string;

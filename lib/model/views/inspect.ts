@@ -2,7 +2,7 @@
 import type { System } from '../mechanisms/system';
 import { Flag, Use } from '../state/memory/frames';
 import type { AddressSpace } from '../state/space/address-space';
-import { isPresent, isSwap, slotOf } from '../state/space/entry';
+import { cellOf, isPresent, isSwap } from '../state/space/entry';
 import { KernelError } from '../terms/errors';
 
 const USE_NAMES = {
@@ -57,6 +57,6 @@ export function contentAt({ frames, swap }: System, space: AddressSpace, page: n
   const [table, index] =
     vma.file && !isPresent(space.table.entryAt(page)) ? [vma.file.pages, vma.indexOf(page)] : [space.table, page];
   const entry = table.entryAt(index);
-  if (isSwap(entry)) return swap.content[slotOf(entry)]!;
+  if (isSwap(entry)) return swap.content[cellOf(entry)]!;
   return isPresent(entry) ? frames.content[table.frameAt(index)]! : 0;
 }

@@ -3,7 +3,7 @@ import { HugePagesError } from '../../common/errors';
 import type { System } from '../mechanisms/system';
 import { Flag, NO_FRAME, Use, ZERO_FRAME } from '../state/memory/frames';
 import type { AddressSpace } from '../state/space/address-space';
-import { type Entry, frameOf, isMigration, isSwap, mapsPage, NONE, slotOf, WRITABLE } from '../state/space/entry';
+import { cellOf, type Entry, frameOf, isMigration, isSwap, mapsPage, NONE, WRITABLE } from '../state/space/entry';
 import { mapcountOffset, pageMapcount } from '../state/space/mapcount';
 import type { PteTable } from '../state/space/page-table';
 import type { Vma } from '../state/space/vma';
@@ -18,13 +18,13 @@ class Audit {
   readonly #references: Int32Array;
   readonly #ptes: Int32Array;
   readonly #pmds = new Map<number, number>();
-  readonly #slotUsers: Int32Array;
+  readonly #cellUsers: Int32Array;
 
   constructor(system: System) {
     this.#system = system;
     this.#references = new Int32Array(system.frames.count);
     this.#ptes = new Int32Array(system.frames.count);
-    this.#slotUsers = new Int32Array(system.swap.slots);
+    this.#cellUsers = new Int32Array(system.swap.users.length);
   }
 
   run(): void {
@@ -48,7 +48,7 @@ class Audit {
   #countEntry(entry: Entry, owner: number | undefined, index: number): void {
     const { frames } = this.#system;
     expect(!isMigration(entry), 'no migration entry outlives its operation', index);
-    if (isSwap(entry)) this.#slotUsers[slotOf(entry)]!++;
+    if (isSwap(entry)) this.#cellUsers[cellOf(entry)]!++;
     if (!mapsPage(entry)) return;
     const frame = frameOf(entry);
     const head = frames.headOf(frame);
@@ -118,17 +118,17 @@ class Audit {
   #checkSwap(): void {
     const { swap } = this.#system;
     let used = 0;
-    for (let slot = 0; slot < swap.slots; slot++) {
-      const cached = swap.users[slot] === 0 ? NO_FRAME : swap.cachedFrame(slot);
+    for (let cell = 1; cell <= swap.cells; cell++) {
+      const cached = swap.users[cell] === 0 ? NO_FRAME : swap.cachedFrame(cell);
       if (cached !== NO_FRAME) this.#hold(cached);
       expect(
-        swap.users[slot] === this.#slotUsers[slot]! + Number(cached !== NO_FRAME),
-        "a swap slot's count matches its users",
-        slot,
+        swap.users[cell] === this.#cellUsers[cell]! + Number(cached !== NO_FRAME),
+        "a swap cell's count matches its users",
+        cell,
       );
-      if (swap.users[slot]! > 0) used++;
+      if (swap.users[cell]! > 0) used++;
     }
-    expect(used === swap.usedSlots, 'swap slots are conserved', used);
+    expect(used === swap.usedCells, 'swap cells are conserved', used);
   }
 
   #checkFrames(): void {

@@ -1,5 +1,5 @@
 // How /proc lays out its text.
-import type { Profile } from '../terms/profiles';
+import type { Profile } from '../terms/profile';
 
 export function lines(texts: string[]): string {
   return texts.map((text) => `${text}\n`).join('');

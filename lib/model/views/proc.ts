@@ -27,7 +27,7 @@ export function meminfo(system: System): string {
   const kb = (pages: number): number => geometry.kilobytes(pages);
   const { anonymous, anonHuge, shmemHuge, shmemPmd } = census(system);
   const [cache, shmem] = [pagesByUse[Use.Cache]!, pagesByUse[Use.Shmem]!];
-  const pool = { Total: hugetlb.total, Free: hugetlb.freePages, Rsvd: hugetlb.reservedPages, Surp: 0 };
+  const reserve = { Total: hugetlb.total, Free: hugetlb.freePages, Rsvd: hugetlb.reservedPages, Surp: 0 };
   const fields = [
     ...sizeLines({
       MemTotal: kb(frames.count),
@@ -35,8 +35,8 @@ export function meminfo(system: System): string {
       MemAvailable: kb(Math.max(buddy.freePages + cache - watermarks.high, 0)),
       Cached: kb(cache + shmem),
       SwapCached: kb(swap.cachedPages),
-      SwapTotal: kb(swap.slots),
-      SwapFree: kb(swap.slots - swap.usedSlots),
+      SwapTotal: kb(swap.cells),
+      SwapFree: kb(swap.cells - swap.usedCells),
       AnonPages: kb(anonymous),
       Shmem: kb(shmem),
       PageTables: kb(pagesByUse[Use.PageTable]!),
@@ -47,7 +47,7 @@ export function meminfo(system: System): string {
       FileHugePages: 0,
       FilePmdMapped: 0,
     }),
-    ...Object.entries(pool).map(([name, pages]) => `${`HugePages_${name}:`.padEnd(19)}${String(pages).padStart(5)}`),
+    ...Object.entries(reserve).map(([name, pages]) => `${`HugePages_${name}:`.padEnd(19)}${String(pages).padStart(5)}`),
     ...sizeLines({ Hugepagesize: kb(geometry.hugePages), Hugetlb: kb(hugetlb.total * geometry.hugePages) }),
   ];
   return lines(shownBy(system.profile, fields));

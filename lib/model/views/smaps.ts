@@ -3,7 +3,7 @@ import type { System } from '../mechanisms/system';
 import { hidesHugePages } from '../mechanisms/tables/usage';
 import { Flag } from '../state/memory/frames';
 import type { AddressSpace } from '../state/space/address-space';
-import { DIRTY, type Entry, isSwap, mapsPage, slotOf, YOUNG } from '../state/space/entry';
+import { cellOf, DIRTY, type Entry, isSwap, mapsPage, YOUNG } from '../state/space/entry';
 import { pageMapcount } from '../state/space/mapcount';
 import type { Vma } from '../state/space/vma';
 import { describeMapping } from './mappings';
@@ -35,7 +35,7 @@ class PageTally {
       if (pmd.isHuge && (hidesHugePages(system, vma) || hugeZeroPage.isMappedBy(pmd))) continue;
       for (let page = start; page < end; page++) {
         const entry = pmd.get(page);
-        if (isSwap(entry)) this.proportionalSwap += 1 / swap.entriesFor(slotOf(entry));
+        if (isSwap(entry)) this.proportionalSwap += 1 / swap.entriesFor(cellOf(entry));
         else if (mapsPage(entry)) this.#add(system, entry, vma.space.table.frameAt(page));
       }
     }

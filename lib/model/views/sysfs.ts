@@ -35,6 +35,11 @@ function parseNumber(text: string, least: number, most: number): number {
   return value;
 }
 
+/** Compares only as many characters as the shorter of the two has. `defer+madvise` is tried before `defer`. */
+function byPrefix<Choice extends string>(choices: readonly Choice[], text: string): Choice | undefined {
+  return choices.findLast((choice) => text.startsWith(choice) || (text !== '' && choice.startsWith(text)));
+}
+
 /** /sys/kernel/mm/transparent_hugepage. */
 export class Sysfs {
   readonly #system: System;
@@ -78,12 +83,14 @@ export class Sysfs {
     choices: readonly Choice[],
     get: () => Choice,
     set: (choice: Choice) => void,
+    matchesPrefixes = false,
   ): void {
     this.#files.set(path, {
       read: () => choices.map((choice) => (choice === get() ? `[${choice}]` : choice)).join(' '),
       write(text) {
-        if (!choices.includes(text as Choice)) throw invalid(text, `one of ${choices.join(', ')}`);
-        set(text as Choice);
+        const choice = choices.find((each) => each === text) ?? (matchesPrefixes ? byPrefix(choices, text) : undefined);
+        if (choice === undefined) throw invalid(text, `one of ${choices.join(', ')}`);
+        set(choice);
       },
     });
   }
@@ -117,8 +124,8 @@ export class Sysfs {
     };
     const setEnabled = (mode: Settings['enabled']): void => void (settings.enabled = mode);
     const setDefrag = (mode: Settings['defrag']): void => void (settings.defrag = mode);
-    this.#addChoice('enabled', ENABLED_MODES, () => settings.enabled, setEnabled);
-    this.#addChoice('defrag', DEFRAG_MODES, () => settings.defrag, setDefrag);
+    this.#addChoice('enabled', ENABLED_MODES, () => settings.enabled, setEnabled, profile.sysfsMatchesPrefixes);
+    this.#addChoice('defrag', DEFRAG_MODES, () => settings.defrag, setDefrag, profile.sysfsMatchesPrefixes);
     this.#addChoice('shmem_enabled', SHMEM_MODES, () => settings.shmemEnabled, setShmemEnabled);
     this.#files.set('hpage_pmd_size', { read: () => geometry.hugeBytes });
     this.#addFlag('use_zero_page', 'useZeroPage');

@@ -16,10 +16,10 @@ describe.each(KERNEL_VERSIONS)('khugepaged, on %s', (version) => {
 
   it('keeps the contents of what it collapses, and fills the gaps with zeros', () => {
     const { fillSmall, huge, kernel, process } = boot(version);
-    const address = fillSmall(HUGE, 2 * PAGE);
-    process.write(address + PAGE, 1, 7);
+    const address = fillSmall(HUGE, HUGE / 2);
+    process.write(address + HUGE / 2 - PAGE, 1, 7);
     kernel.runKhugepaged();
-    expect([huge(), ...process.contents(address, 3 * PAGE)]).toEqual([HUGE, 1, 7, 0]);
+    expect([huge(), ...process.contents(address + HUGE / 2 - 2 * PAGE, 3 * PAGE)]).toEqual([HUGE, 1, 7, 0]);
   });
 
   it.each([

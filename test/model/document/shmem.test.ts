@@ -7,7 +7,8 @@ const TMPFS = { backing: 'tmpfs', mount: 'm' };
 /** Whether the file gives the last page of one and a half huge pages, and the first, a huge page. */
 function hugeAtStartAndEnd({ map, pageAt, process }, options) {
   const address = map(2 * HUGE, { fileSize: 1.5 * HUGE, ...options });
-  process.write(address, 1.5 * HUGE);
+  process.write(address);
+  process.write(address + 1.5 * HUGE - PAGE);
   return [address, address + 1.5 * HUGE - PAGE].map((each) => pageAt(each).order === 9);
 }
 

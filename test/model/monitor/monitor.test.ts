@@ -29,7 +29,7 @@ describe('sysfs', () => {
   });
 
   it.for([
-    ['khugepaged/max_ptes_shared', ['6.1', '6.12', '6.18']],
+    ['khugepaged/max_ptes_shared', ['5.15', '6.1', '6.6', '6.12', '6.18']],
     ['hugepages-64kB/enabled', ['6.12', '6.18']],
     ['hugepages-64kB/stats/swpin', ['6.18']],
     ['hugepages-8kB/enabled', []],
@@ -136,7 +136,7 @@ describe('checkInvariants', () => {
     ['mapcount', (system) => system.frames.mapcount[0]++],
     ['free frames', (system) => system.buddy.freePages--],
     ['zero page', (system) => system.frames.content[0]++],
-    ['swap slot', (system) => system.swap.share(0)],
+    ['swap cell', (system) => system.swap.share(1)],
   ])('notices a fault in: %s', ([rule, corrupt]) => {
     const system = new System(configure({ memory: '8M', swap: '1M' }));
     checkInvariants(system);

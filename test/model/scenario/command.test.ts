@@ -81,7 +81,7 @@ describe('hugepages simulate', () => {
   it.each([
     [['-'], /standard input: Bad scenario at step 2 \(steps\[1\]\.region\): no earlier step maps "b", only "a"/],
     [['missing.json'], /missing\.json/],
-    [['bloat', '--kernel', '5.4'], /4\.12, 6\.1, 6\.12, 6\.18/],
+    [['bloat', '--kernel', '5.4'], /4\.12, 5\.15, 6\.1, 6\.6, 6\.12, 6\.18/],
     [['bloat', '--set', 'defrag'], /knob=value/],
     [['bloat', '--set', 'defrag=often'], /--set defrag: .*EINVAL.*defer\+madvise/],
     [['mthp', '--kernel', '6.1'], /settings\.hugepages-64kB\/enabled: Linux 6\.1 refuses/],

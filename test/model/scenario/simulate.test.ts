@@ -16,7 +16,11 @@ describe('a scenario of version 1', () => {
 
   it.each(KERNEL_VERSIONS)('still runs, on %s', (kernel) => {
     const observed = simulate(scenario, { kernel });
-    expect(observed.map(({ anonHugeKb }) => anonHugeKb / 2048).join('')).toBe('000002222110222221111111111');
+    // Before 6.1 a split leaves the pages looking idle, so khugepaged does not collapse them again.
+    const collapsesAgain = !['4.12', '5.15'].includes(kernel);
+    expect(observed.map(({ anonHugeKb }) => anonHugeKb / 2048).join('')).toBe(
+      `000002222110${collapsesAgain ? '222221111111111' : '000000000000000'}`,
+    );
     expect(observed.flatMap(({ error }, index) => (error ? [[index, error]] : []))).toEqual([
       [15, 'SIGSEGV'],
       [21, 'SIGBUS'],
@@ -92,9 +96,12 @@ describe('simulate', () => {
     expect(() => run([], { settings: { max_ptes_none: 0 } })).toThrow(/did you mean khugepaged\/max_ptes_none/);
   });
 
-  it.each([[{ kernel: '5.15' }], [{ kernal: '6.1' }], [null]])('refuses the options %j', (options) => {
-    expect(() => run([], {}, options)).toThrow(/kernel|options/);
-  });
+  it.each([[{ kernel: '5.4' }], [{ overrides: {} }], [{ kernal: '6.1' }], [null]])(
+    'refuses the options %j',
+    (options) => {
+      expect(() => run([], {}, options)).toThrow(/kernel|options/);
+    },
+  );
 });
 
 describe('explain', () => {

@@ -15,6 +15,7 @@ export const FAULT = {
   reused: { reason: 'reused', message: 'no other process has the page, so the write needs no copy' },
   copied: { reason: 'copied', message: 'a write copies a small page, which is or was shared' },
   copiedHuge: { reason: 'copied', message: 'a write copies a shared huge page whole' },
+  copiedIntoSmall: { reason: 'copied', message: 'a write copies all of a shared huge page into small pages' },
   swappedIn: { reason: 'swapped-in', message: 'the page comes back from swap' },
   shmemHuge: { reason: 'huge', message: 'a PMD maps a huge page of the file' },
   shmemByPtes: { reason: 'pte-mapped', message: 'the file has a compound page here, but only PTEs can map it' },

@@ -57,7 +57,7 @@ function placeOfFolio(
 
 /** do_fault_around: a read maps the neighbours that the file already has. Returns whether `page` was among them. */
 function faultAround(system: System, vma: Vma, page: number): boolean {
-  const { geometry, profile } = system;
+  const { frames, geometry, profile } = system;
   const file = vma.file!;
   const window = Math.min(FAULT_AROUND_BYTES / geometry.pageBytes, geometry.hugePages);
   const start = Math.max(page - (page % window), vma.start);
@@ -70,7 +70,7 @@ function faultAround(system: System, vma: Vma, page: number): boolean {
   let isFirst = true;
   for (let each = start; each < end; each++) {
     const frame = file.frameAt(vma.indexOf(each));
-    if (frame === NO_FRAME) continue;
+    if (frame === NO_FRAME || (!profile.faultAroundMapsTails && frames.headOf(frame) !== frame)) continue;
     if (isFirst && tryPmd(system, vma, page, frame)) return true;
     isFirst = false;
     const folio = profile.faultAroundMapsFolio ? placeOfFolio(system, vma, each, frame) : undefined;

@@ -1,6 +1,6 @@
 // do_swap_page, for a device that answers at once, as zram does.
 import { NO_FRAME, Use } from '../../state/memory/frames';
-import { presentEntry, slotOf, swapEntry, WRITABLE, YOUNG } from '../../state/space/entry';
+import { cellOf, presentEntry, swapEntry, WRITABLE, YOUNG } from '../../state/space/entry';
 import { countPtes } from '../../state/space/mapcount';
 import type { PteTable } from '../../state/space/page-table';
 import type { Vma } from '../../state/space/vma';
@@ -11,20 +11,20 @@ import type { System } from '../system';
 import { mapNewPages, smallerOrders } from './anonymous';
 import { FAULT } from './reasons';
 
-function readSlots(system: System, slot: number, head: number): number {
+function readCells(system: System, cell: number, head: number): number {
   const { counters, frames, swap } = system;
-  frames.content.set(swap.content.subarray(slot, slot + frames.pagesOf(head)), head);
+  frames.content.set(swap.content.subarray(cell, cell + frames.pagesOf(head)), head);
   counters.add('pswpin', frames.pagesOf(head));
   if (frames.isCompound(head)) counters.addForSize(frames.orderOf(head), 'swpin');
   return head;
 }
 
-/** can_swapin_thp: the block's entries point at one aligned run of slots, none of them cached. */
+/** can_swapin_thp: the block's entries point at one aligned run of cells, none of them cached. */
 function isOneRun({ swap }: System, ptes: PteTable, start: number, order: number): boolean {
-  const first = blockStart(slotOf(ptes.get(start)), order);
+  const first = blockStart(cellOf(ptes.get(start)), order);
   for (let offset = 0; offset < 1 << order; offset++) {
-    const slot = first + offset;
-    if (ptes.get(start + offset) !== swapEntry(slot) || swap.users[slot] !== 1) return false;
+    const cell = first + offset;
+    if (ptes.get(start + offset) !== swapEntry(cell) || swap.users[cell] !== 1) return false;
   }
   return true;
 }
@@ -42,28 +42,28 @@ function allocateForSwapIn(system: System, vma: Vma, ptes: PteTable, page: numbe
 
 export function swapIn(system: System, vma: Vma, ptes: PteTable, page: number, isWrite: boolean): void {
   const { frames, profile, swap } = system;
-  if (swap.users[slotOf(ptes.get(page))]! > 1) return swapInShared(system, vma, ptes, page);
+  if (swap.users[cellOf(ptes.get(page))]! > 1) return swapInShared(system, vma, ptes, page);
   const head = allocateForSwapIn(system, vma, ptes, page);
   const start = blockStart(page, frames.orderOf(head));
-  const first = slotOf(ptes.get(start));
+  const first = cellOf(ptes.get(start));
   const isWritable = vma.isWritable && (isWrite || profile.swapInMapsWritable);
-  mapNewPages(system, vma, ptes, start, readSlots(system, first, head), isWritable ? YOUNG | WRITABLE : YOUNG);
-  for (let slot = first; slot < first + frames.pagesOf(head); slot++) swap.release(slot);
+  mapNewPages(system, vma, ptes, start, readCells(system, first, head), isWritable ? YOUNG | WRITABLE : YOUNG);
+  for (let cell = first; cell < first + frames.pagesOf(head); cell++) swap.release(cell);
   system.trace?.at('fault', vma.space, start, frames.pagesOf(head), FAULT.swappedIn);
 }
 
-/** Others point at the slot too, and must find the same page: in the swap cache. */
+/** Others point at the cell too, and must find the same page: in the swap cache. */
 function swapInShared(system: System, vma: Vma, ptes: PteTable, page: number): void {
   const { frames, swap } = system;
-  const slot = slotOf(ptes.get(page));
-  if (swap.cachedFrame(slot) === NO_FRAME) {
-    swap.cache(slot, readSlots(system, slot, allocatePage(system, Use.Anonymous)));
+  const cell = cellOf(ptes.get(page));
+  if (swap.cachedFrame(cell) === NO_FRAME) {
+    swap.cache(cell, readCells(system, cell, allocatePage(system, Use.Anonymous)));
   }
-  const frame = swap.cachedFrame(slot);
+  const frame = swap.cachedFrame(cell);
   system.owners.adopt(frame, vma, page);
   frames.get(frame);
   ptes.set(page, presentEntry(frame, YOUNG));
   countPtes(system, vma, frame, 1);
-  swap.release(slot);
+  swap.release(cell);
   system.trace?.at('fault', vma.space, page, 1, FAULT.swappedIn);
 }

@@ -19,7 +19,7 @@ export function collapseShmem(system: System, vma: Vma, start: number, isForced:
   const first = vma.indexOf(start);
   if (vma.space.table.pmdAt(start)?.isHuge) return COLLAPSE.alreadyHuge;
   const isHuge = file.frameAt(first) !== NO_FRAME && frames.orderOf(file.frameAt(first)) === geometry.hugeOrder;
-  if (isHuge && !profile.collapsesSharedAndCompound) return COLLAPSE.compound;
+  if (isHuge && !profile.shmemCollapseRemaps) return COLLAPSE.compound;
 
   const hadPtes = vma.space.table.ptesAt(start) !== undefined;
   const result = isHuge

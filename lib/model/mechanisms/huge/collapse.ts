@@ -1,7 +1,7 @@
 // Collapse: copying the small pages of one slot into a new huge page, for khugepaged and for MADV_COLLAPSE.
 import { hasExtraReferences, put } from '../../state/memory/folio';
 import { Flag, NO_FRAME, Use } from '../../state/memory/frames';
-import { frameOf, isSwap, mapsPage, WRITABLE, YOUNG } from '../../state/space/entry';
+import { type Entry, frameOf, isSwap, mapsPage, WRITABLE, YOUNG } from '../../state/space/entry';
 import { pageMapcount, seemsShared } from '../../state/space/mapcount';
 import type { PteTable } from '../../state/space/page-table';
 import type { Vma } from '../../state/space/vma';
@@ -19,6 +19,25 @@ export function collapse(system: System, vma: Vma, start: number, isForced: bool
   if (result.counter) system.counters.add(result.counter);
   system.trace?.at('collapse', vma.space, start, system.geometry.hugePages, result);
   return result;
+}
+
+function isReferenced({ frames }: System, entry: Entry): boolean {
+  return mapsPage(entry) && ((entry & YOUNG) !== 0 || frames.has(frames.headOf(frameOf(entry)), Flag.Referenced));
+}
+
+/** A test that was meant for slots with pages in swap, and that one kernel applies to all. */
+function tooFewReferenced(
+  system: System,
+  ptes: PteTable,
+  start: number,
+  isForced: boolean,
+): CollapseResult | undefined {
+  const { geometry, profile } = system;
+  if (isForced || !profile.collapseNeedsHalfReferenced) return undefined;
+  let referenced = 0;
+  for (let page = start; page < start + geometry.hugePages; page++)
+    if (isReferenced(system, ptes.get(page))) referenced++;
+  return referenced < geometry.hugePages / 2 ? COLLAPSE.idle : undefined;
 }
 
 /** hpage_collapse_scan_pmd: the first thing that speaks against a collapse. */
@@ -44,7 +63,7 @@ function findObstacle(system: System, ptes: PteTable, start: number, isForced: b
     if (seemsShared(system, frame) && ++shared > settings.maxPtesShared && !isForced) return COLLAPSE.tooManyShared;
     if (hasExtraReferences(system, head)) return COLLAPSE.pinned;
     if (entry & WRITABLE) anyWritable = true;
-    if (entry & YOUNG || frames.has(head, Flag.Referenced)) referenced++;
+    if (isReferenced(system, entry)) referenced++;
   }
   if (profile.collapseNeedsWritablePte && !anyWritable) return COLLAPSE.readOnly;
   if (!isForced && referenced < (swapped > 0 ? geometry.hugePages / 2 : 1)) return COLLAPSE.idle;
@@ -64,7 +83,10 @@ function collapseAnonymous(system: System, vma: Vma, start: number, isForced: bo
   const head = allocateForCollapse(system, Use.Anonymous, isForced);
   if (head === NO_FRAME) return COLLAPSE.noHugePage;
   // The lock was dropped to allocate, and pages from swap may be shared: so look again.
-  const lateObstacle = swapInAll(system, vma, ptes, start) ?? findObstacle(system, ptes, start, isForced);
+  const lateObstacle =
+    tooFewReferenced(system, ptes, start, isForced) ??
+    swapInAll(system, vma, ptes, start) ??
+    findObstacle(system, ptes, start, isForced);
   if (lateObstacle) {
     put(system, head);
     return lateObstacle;

@@ -48,7 +48,12 @@ function settingRefusal(system: System, vma: Vma, index: number, isForced: boole
     const setting = `${vma.file.mount ? 'the huge policy' : 'shmem_enabled'} is ${mountPolicy(system, vma.file)}`;
     return { reason: 'shmem-policy', message: `${setting}, and the settings allow no huge page at this offset` };
   }
-  if (isForced || modeAllows(system, vma, hugeOrder)) return undefined;
+  return isForced ? undefined : modeRefusal(system, vma);
+}
+
+function modeRefusal(system: System, vma: Vma): Why | undefined {
+  const { hugeOrder } = system.geometry;
+  if (modeAllows(system, vma, hugeOrder)) return undefined;
   return system.settings.modeFor(hugeOrder) === 'never' ? REFUSALS.never : REFUSALS.notAdvised;
 }
 
@@ -67,6 +72,7 @@ export function collapseRefusal(system: System, vma: Vma, isForced: boolean): Wh
     vma.file && system.profile.shmemEligibilityMixesSizes && shmemOrders(system, vma, vma.offset, isForced).length > 0;
   return (
     optOut(vma, isForced) ??
+    (system.profile.shmemCollapseObeysEnabled && !isForced ? modeRefusal(system, vma) : undefined) ??
     (mixesSizes ? undefined : settingRefusal(system, vma, vma.offset, isForced)) ??
     (fitsAnywhere(vma, system.geometry.hugeOrder) ? undefined : REFUSALS.noRoom) ??
     (vma.owner ? undefined : REFUSALS.untouched)
@@ -75,7 +81,7 @@ export function collapseRefusal(system: System, vma: Vma, isForced: boolean): Wh
 
 /** THPeligible in smaps: some size is allowed, and fits. */
 export function isEligible(system: System, vma: Vma): boolean {
-  if (optOut(vma)) return false;
+  if (optOut(vma) || (vma.file?.kind === 'sysv' && !system.profile.sysvCanBeEligible)) return false;
   if (vma.file) {
     const orders = shmemOrders(system, vma, vma.offset, false);
     return system.profile.shmemEligibilityMixesSizes

@@ -1,14 +1,14 @@
 // shrink_folio_list: taking one folio out of memory.
 import { hasExtraReferences, put } from '../../state/memory/folio';
 import { Flag, Use } from '../../state/memory/frames';
-import { NO_SLOT } from '../../state/memory/swap';
+import { NO_CELL } from '../../state/memory/swap-clusters';
 import { DIRTY, frameOf, swapEntry } from '../../state/space/entry';
 import { dropPtes } from '../../state/space/mapcount';
 import { mappingsOf, placeOf } from '../../state/space/rmap';
 import { splitHugePage } from '../huge/split-page';
 import { splitPmdsOf } from '../huge/split-pmd';
 import type { System } from '../system';
-import { unmapFolio, zapPtes } from '../tables/zap';
+import { unmapFolio, zapHugePmd, zapPtes } from '../tables/zap';
 
 const UNMAPPING = 'reclaim is unmapping its page';
 
@@ -48,24 +48,24 @@ function splitAndEvict(system: System, head: number): void {
 
 function writeToSwap(system: System, head: number): number {
   const { counters, frames, swap } = system;
-  const slot = swap.allocate(frames.orderOf(head));
-  if (slot === NO_SLOT) return NO_SLOT;
+  const cell = swap.allocate(frames.orderOf(head));
+  if (cell === NO_CELL) return NO_CELL;
   for (let offset = 0; offset < frames.pagesOf(head); offset++) {
-    swap.content[slot + offset] = frames.content[head + offset]!;
+    swap.content[cell + offset] = frames.content[head + offset]!;
   }
-  const isZeroFilled = swap.content.subarray(slot, slot + frames.pagesOf(head)).every((byte) => byte === 0);
-  if (isZeroFilled && system.profile.skipsZeroFilledSwapWrites) return slot;
+  const isZeroFilled = swap.content.subarray(cell, cell + frames.pagesOf(head)).every((byte) => byte === 0);
+  if (isZeroFilled && system.profile.skipsZeroFilledSwapWrites) return cell;
   counters.add('pswpout', frames.pagesOf(head));
   if (frames.isCompound(head)) counters.addForSize(frames.orderOf(head), 'swpout');
-  return slot;
+  return cell;
 }
 
 function swapOut(system: System, head: number): boolean {
   const { frames, swap } = system;
   const pages = frames.pagesOf(head);
   const wasCached = swap.isCached(head);
-  const first = wasCached ? swap.slotOf(head) : writeToSwap(system, head);
-  if (first === NO_SLOT) return false;
+  const first = wasCached ? swap.cellOf(head) : writeToSwap(system, head);
+  if (first === NO_CELL) return false;
 
   system.trace?.of('reclaim', placeOf(system, head), EVICTED.swapped);
   frames.get(head);
@@ -79,14 +79,35 @@ function swapOut(system: System, head: number): boolean {
     }
   });
   if (swap.isCached(head)) swap.uncache(head);
-  if (!wasCached) for (let slot = first; slot < first + pages; slot++) swap.release(slot);
+  if (!wasCached) for (let cell = first; cell < first + pages; cell++) swap.release(cell);
   put(system, head);
   return true;
 }
 
-/** A page that has been written or pinned since MADV_FREE is wanted after all, and becomes an ordinary one. */
+/** A page that has been written since MADV_FREE becomes an ordinary one. A pinned one cannot go either. */
+function isWantedAfterAll(system: System, head: number): boolean {
+  const { frames, profile } = system;
+  const [isDirty, isPinned] = [frames.has(head, Flag.Dirty), hasExtraReferences(system, head)];
+  if (isDirty || (isPinned && profile.pinEndsLazyFree)) frames.clear(head, Flag.LazyFree);
+  return isDirty || isPinned;
+}
+
+/** unmap_huge_pmd_locked. Returns false if the page stays. */
+function discardHugePmds(system: System, head: number): boolean {
+  const { frames, geometry } = system;
+  for (const { vma, page, pmd } of mappingsOf(system, head)) {
+    if (!pmd.isHuge) continue;
+    if (pmd.entry & DIRTY) frames.set(head, Flag.Dirty);
+    if (isWantedAfterAll(system, head)) return false;
+    zapHugePmd(system, vma, page, pmd);
+    system.trace?.at('reclaim', vma.space, page, geometry.hugePages, EVICTED.lazyFree);
+  }
+  return true;
+}
+
 function discardLazyFree(system: System, head: number): void {
   const { frames, profile } = system;
+  if (profile.discardsLazyFreePmd && !discardHugePmds(system, head)) return;
   splitPmdsOf(system, head, UNMAPPING);
   const mappings = mappingsOf(system, head);
   for (let position = 0, count = 1; position < mappings.length; position += count) {
@@ -95,13 +116,13 @@ function discardLazyFree(system: System, head: number): void {
     const end = Math.min(vma.end, system.geometry.slotCeiling(page + 1));
     if (profile.discardsLazyFreeInBatches) count = ptes.runLength(page, end, head + frames.pagesOf(head));
     for (let each = page; each < page + count; each++) if (ptes.get(each) & DIRTY) frames.set(head, Flag.Dirty);
-    if (frames.has(head, Flag.Dirty) || hasExtraReferences(system, head)) return frames.clear(head, Flag.LazyFree);
+    if (isWantedAfterAll(system, head)) return;
     zapPtes(system, vma, ptes, page, page + count, true);
     system.trace?.at('reclaim', vma.space, page, count, EVICTED.lazyFree);
   }
 }
 
-/** shmem_writepage: the file remembers the slots, and the page tables simply forget the page. */
+/** shmem_writepage: the file remembers the cells, and the page tables simply forget the page. */
 function evictShmem(system: System, head: number): void {
   const { frames, profile, swap } = system;
   const pages = frames.pagesOf(head);
@@ -116,10 +137,10 @@ function evictShmem(system: System, head: number): void {
     system.trace?.of('reclaim', place, EVICTED.clean);
     return file.remove(index, index + pages);
   }
-  if (swap.slots === 0) return;
-  const slot = index + pages > file.sizePages ? NO_SLOT : writeToSwap(system, head);
-  if (slot === NO_SLOT) return pages > 1 ? splitAndEvict(system, head) : undefined;
+  if (swap.cells === 0) return;
+  const cell = index + pages > file.sizePages ? NO_CELL : writeToSwap(system, head);
+  if (cell === NO_CELL) return pages > 1 ? splitAndEvict(system, head) : undefined;
   system.trace?.of('reclaim', place, EVICTED.swapped);
-  file.storeSwapped(index, slot, pages);
+  file.storeSwapped(index, cell, pages);
   put(system, head, pages);
 }

@@ -70,7 +70,7 @@ export class Reclaimer {
     shrinkSplitQueue(this.#system);
     shrinkSplitQueue(this.#system);
     this.#system.hugeZeroPage.shrink();
-    shrinkOverhangs(this.#system);
+    if (this.#system.profile.dropCachesSplitsPastEnd) shrinkOverhangs(this.#system);
   }
 
   #dropCache(pages: number): void {

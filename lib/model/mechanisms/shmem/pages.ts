@@ -1,6 +1,6 @@
 // Getting the pages of a shmem file, and giving them up.
 import { Flag, NO_FRAME, Use } from '../../state/memory/frames';
-import { isSwap, slotOf } from '../../state/space/entry';
+import { cellOf, isSwap } from '../../state/space/entry';
 import type { ShmemFile } from '../../state/space/shmem-file';
 import type { Vma } from '../../state/space/vma';
 import { blockStart } from '../../terms/geometry';
@@ -20,16 +20,23 @@ export function addToFile({ frames }: System, file: ShmemFile, index: number, he
   file.store(index, head, frames.pagesOf(head));
 }
 
-/** shmem_swapin_folio. */
+/** shmem_swapin_folio. A large entry that finds no compound page is split, and one page of it is read. */
 export function swapInShmem(system: System, file: ShmemFile, index: number): void {
+  const { counters, frames, profile, swap } = system;
+  const [start, end] = file.swapEntryAround(index);
+  const order = profile.swapsInShmemWhole ? Math.log2(end - start) : 0;
+  const compound = order > 0 ? allocateCompound(system, order, Use.Shmem, 'none') : NO_FRAME;
+  const [first, head] = compound === NO_FRAME ? [index, allocatePage(system, Use.Shmem)] : [start, compound];
   file.splitSwapEntry(index);
-  const slot = slotOf(file.entryAt(index));
-  const frame = allocatePage(system, Use.Shmem);
-  system.frames.content[frame] = system.swap.content[slot]!;
-  system.swap.release(slot);
-  system.counters.add('pswpin');
-  system.frames.set(frame, Flag.Dirty);
-  addToFile(system, file, index, frame);
+  for (let offset = 0; offset < frames.pagesOf(head); offset++) {
+    const cell = cellOf(file.entryAt(first + offset));
+    frames.content[head + offset] = swap.content[cell]!;
+    swap.release(cell);
+  }
+  counters.add('pswpin', frames.pagesOf(head));
+  if (compound !== NO_FRAME) counters.addForSize(order, 'swpin');
+  frames.set(head, Flag.Dirty);
+  addToFile(system, file, first, head);
 }
 
 /** shmem_alloc_and_add_folio: the largest allowed size for which the file has a hole. */
@@ -68,7 +75,7 @@ export function getShmemPage(system: System, vma: Vma, page: number): number {
 function splitAtHole(system: System, file: ShmemFile, head: number, start: number, end: number | undefined): boolean {
   const { frames, profile } = system;
   const because = 'a hole is punched in it';
-  if (!profile.splitsShmemUnevenly) return splitHugePage(system, head, because);
+  if (profile.holeSplits !== 'unevenly') return profile.holeSplits === 'evenly' && splitHugePage(system, head, because);
   if (!splitHugePage(system, head, because, file.frameAt(start))) return false;
   const after = end === undefined ? NO_FRAME : file.frameAt(end);
   if (after !== NO_FRAME && frames.isCompound(after)) splitHugePage(system, frames.headOf(after), because, after);
@@ -83,6 +90,8 @@ export function punchHole(system: System, file: ShmemFile, start: number, end: n
   }
   let [from, to] = [start, end];
   for (const edge of [start, end - 1]) {
+    const [entryStart, entryEnd] = file.swapEntryAround(edge);
+    if (system.profile.swapsInShmemWhole && (entryStart < start || entryEnd > end)) swapInShmem(system, file, edge);
     const frame = file.frameAt(edge);
     if (frame === NO_FRAME || from >= to) continue;
     const head = frames.headOf(frame);

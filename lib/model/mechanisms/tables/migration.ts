@@ -1,6 +1,6 @@
 // Migration entries, which keep a page's counts still while it is split or moved.
 import { Flag, ZERO_FRAME } from '../../state/memory/frames';
-import { DIRTY, flagsOf, frameOf, migrationEntry, presentEntry } from '../../state/space/entry';
+import { DIRTY, flagsOf, frameOf, migrationEntry, presentEntry, YOUNG } from '../../state/space/entry';
 import { countPmd, countPtes, dropPmd, dropPtes } from '../../state/space/mapcount';
 import { type Mapped, mappingsOf, placeOf } from '../../state/space/rmap';
 import { splitHugePmd } from '../huge/split-pmd';
@@ -9,7 +9,8 @@ import type { System } from '../system';
 function freezeEntry(system: System, mapped: Mapped): Mapped {
   const { vma, page, pmd } = mapped;
   const entry = pmd.get(page);
-  pmd.set(page, migrationEntry(frameOf(entry), flagsOf(entry)));
+  const forgotten = system.profile.migrationKeepsYoung ? 0 : YOUNG;
+  pmd.set(page, migrationEntry(frameOf(entry), flagsOf(entry) & ~forgotten));
   if (entry & DIRTY) system.frames.set(system.frames.headOf(frameOf(entry)), Flag.Dirty);
   if (pmd.isHuge) dropPmd(system, vma, frameOf(entry));
   else dropPtes(system, vma, frameOf(entry), 1);

@@ -2,7 +2,7 @@
 import { put } from '../../state/memory/folio';
 import { Flag, NO_FRAME, Use } from '../../state/memory/frames';
 import type { AddressSpace } from '../../state/space/address-space';
-import { DIRTY, frameOf, isSwap, mapsPage, NONE, slotOf } from '../../state/space/entry';
+import { cellOf, DIRTY, frameOf, isSwap, mapsPage, NONE } from '../../state/space/entry';
 import { dropPmd, dropPtes } from '../../state/space/mapcount';
 import { type HugePmd, PteTable } from '../../state/space/page-table';
 import { mappingsOf } from '../../state/space/rmap';
@@ -50,7 +50,7 @@ export function zapPtes(
       ptes.set(each, NONE);
     }
     if (mapsPage(entry)) dropPtes(system, vma, frame, count);
-    else if (isSwap(entry)) swap.discard(slotOf(entry));
+    else if (isSwap(entry)) swap.discard(cellOf(entry));
   }
 }
 

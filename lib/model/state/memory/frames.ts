@@ -43,8 +43,8 @@ export type Flag = (typeof Flag)[keyof typeof Flag];
 /**
  * The `struct page` of every frame, as one array a field: 18 bytes a frame.
  *
- * A folio is 2^order frames, naturally aligned and named by the first, its head. As in Linux, fields serve twice:
- * a free block keeps its list links in `owner` and `index`, and a folio keeps its totals there in its tail pages.
+ * A folio is 2^order frames, naturally aligned and named by the first, its head. Only a head needs `owner` and `index`,
+ * so as in Linux their memory serves again: for the list links of a free block, and for a folio's totals in its tails.
  */
 export class Frames {
   readonly use: Uint8Array;
@@ -61,6 +61,12 @@ export class Frames {
   readonly owner: Int32Array;
   /** The page's offset in its owner. */
   readonly index: Int32Array;
+  /** On the first tail page: how many PMDs, and how many PTEs, map the folio. */
+  readonly #pmdTotal: Int32Array;
+  readonly #pteTotal: Int32Array;
+  /** On the second and third tail page: an address space that maps the folio, and how often it does. */
+  readonly sharerPid: Int32Array;
+  readonly sharerMappings: Int32Array;
 
   constructor(readonly count: number) {
     this.use = new Uint8Array(count);
@@ -69,8 +75,8 @@ export class Frames {
     this.content = new Uint8Array(count);
     this.refcount = new Int32Array(count);
     this.mapcount = new Uint16Array(count);
-    this.owner = new Int32Array(count);
-    this.index = new Int32Array(count);
+    this.owner = this.#pmdTotal = this.sharerPid = new Int32Array(count);
+    this.index = this.#pteTotal = this.sharerMappings = new Int32Array(count);
   }
 
   useOf(frame: number): Use {
@@ -124,12 +130,12 @@ export class Frames {
 
   /** compound_mapcount: the PMDs that map the folio. */
   pmdMappings(head: number): number {
-    return this.isCompound(head) ? this.owner[head + 1]! : 0;
+    return this.isCompound(head) ? this.#pmdTotal[head + 1]! : 0;
   }
 
   /** The PTEs that map any page of the folio. */
   pteMappings(head: number): number {
-    return this.isCompound(head) ? this.index[head + 1]! : this.mapcount[head]!;
+    return this.isCompound(head) ? this.#pteTotal[head + 1]! : this.mapcount[head]!;
   }
 
   /** total_mapcount. Each of these mappings holds one reference. */
@@ -138,8 +144,8 @@ export class Frames {
   }
 
   countMappings(head: number, pmds: number, ptes: number): void {
-    this.owner[head + 1]! += pmds;
-    this.index[head + 1]! += ptes;
+    this.#pmdTotal[head + 1]! += pmds;
+    this.#pteTotal[head + 1]! += ptes;
   }
 
   /** Makes 2^order frames into a zero-filled folio with one reference. */

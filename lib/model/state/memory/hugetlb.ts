@@ -3,7 +3,7 @@ import { makeFolio } from './folio';
 import { NO_FRAME, Use } from './frames';
 
 /** The hugetlbfs reserve: huge pages set aside at boot, which THP and reclaim never touch. */
-export class HugetlbPool {
+export class HugetlbReserve {
   total = 0;
   readonly #state: State;
   readonly #free: number[] = [];

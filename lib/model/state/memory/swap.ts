@@ -1,122 +1,110 @@
 import type { State } from '../state';
 import { put } from './folio';
 import { Flag, NO_FRAME } from './frames';
+import { NO_CELL, SwapClusters } from './swap-clusters';
 
-export const NO_SLOT = -1;
-
-/** The swap device, in slots of one page, and the swap cache: the pages that are both in a slot and in memory. */
+/** The swap device, in cells of one page, and the swap cache: the pages that are both in a cell and in memory. */
 export class Swap {
-  usedSlots = 0;
+  usedCells = 0;
   readonly content: Uint8Array;
-  /** swap_map: the entries that point at each slot, plus one while it is cached. */
+  /** swap_map: the entries that point at each cell, plus one while it is cached. */
   readonly users: Uint16Array;
   readonly #state: State;
-  readonly #frameOfSlot = new Map<number, number>();
-  readonly #slotOfFrame = new Map<number, number>();
-  /** For each order, where the search for free slots goes on. */
-  readonly #cursors: number[] = [];
-  /** Orders for which the last search failed, with nothing freed since. */
-  #exhaustedOrders = 0;
+  readonly #frameOfCell = new Map<number, number>();
+  readonly #cellOfFrame = new Map<number, number>();
+  readonly #clusters: SwapClusters;
 
+  /** The usable cells count from 1: cell 0 holds the device's header. */
   constructor(
     state: State,
-    readonly slots: number,
+    readonly cells: number,
   ) {
     this.#state = state;
-    this.content = new Uint8Array(slots);
-    this.users = new Uint16Array(slots);
+    this.content = new Uint8Array(cells + 1);
+    this.users = new Uint16Array(cells + 1);
+    this.users[0] = 1;
+    this.#clusters = new SwapClusters(this.users, state.geometry.hugeOrder, state.profile.swapPrefersUsedClusters);
   }
 
   get cachedPages(): number {
-    return this.#frameOfSlot.size;
+    return this.#frameOfCell.size;
   }
 
   get isFull(): boolean {
-    return this.usedSlots === this.slots;
+    return this.usedCells === this.cells;
   }
 
-  /** Finds 2^order aligned free slots, and makes the caller a user of each. */
+  /** Finds 2^order aligned free cells, and makes the caller a user of each. */
   allocate(order: number): number {
-    if (this.#exhaustedOrders & (1 << order)) return NO_SLOT;
-    const blocks = this.slots >> order;
-    const cursor = this.#cursors[order] ?? 0;
-    for (let tried = 0; tried < blocks; tried++) {
-      const block = (cursor + tried) % blocks;
-      const [first, end] = [block << order, (block + 1) << order];
-      let slot = first;
-      while (slot < end && this.users[slot] === 0) slot++;
-      if (slot < end) continue;
-      this.#cursors[order] = block;
-      this.users.fill(1, first, end);
-      this.usedSlots += end - first;
-      return first;
-    }
-    this.#exhaustedOrders |= 1 << order;
-    return NO_SLOT;
+    const first = this.#clusters.take(order);
+    if (first === NO_CELL) return NO_CELL;
+    this.users.fill(1, first, first + (1 << order));
+    this.usedCells += 1 << order;
+    return first;
   }
 
   /** swp_swapcount. */
-  entriesFor(slot: number): number {
-    return this.users[slot]! - Number(this.#frameOfSlot.has(slot));
+  entriesFor(cell: number): number {
+    return this.users[cell]! - Number(this.#frameOfCell.has(cell));
   }
 
   /** swap_duplicate. */
-  share(slot: number): void {
-    this.users[slot]!++;
+  share(cell: number): void {
+    this.users[cell]!++;
   }
 
   /** swap_free. */
-  release(slot: number): void {
-    if (--this.users[slot]! > 0) return;
-    this.usedSlots--;
-    this.#exhaustedOrders = 0;
+  release(cell: number): void {
+    if (--this.users[cell]! > 0) return;
+    this.usedCells--;
+    this.#clusters.giveBack(cell);
   }
 
   /** free_swap_and_cache: for an entry that goes away unread. */
-  discard(slot: number): void {
-    this.release(slot);
-    const frame = this.cachedFrame(slot);
+  discard(cell: number): void {
+    this.release(cell);
+    const frame = this.cachedFrame(cell);
     if (frame !== NO_FRAME && this.#state.frames.mappings(frame) === 0) this.uncacheIfUnused(frame);
   }
 
   isCached(frame: number): boolean {
-    return this.#slotOfFrame.size > 0 && this.#slotOfFrame.has(frame);
+    return this.#cellOfFrame.size > 0 && this.#cellOfFrame.has(frame);
   }
 
-  cachedFrame(slot: number): number {
-    return this.#frameOfSlot.get(slot) ?? NO_FRAME;
+  cachedFrame(cell: number): number {
+    return this.#frameOfCell.get(cell) ?? NO_FRAME;
   }
 
-  slotOf(frame: number): number {
-    return this.#slotOfFrame.get(frame) ?? NO_SLOT;
+  cellOf(frame: number): number {
+    return this.#cellOfFrame.get(frame) ?? NO_CELL;
   }
 
   /** The cache takes over the caller's reference to the page. */
-  cache(slot: number, frame: number): void {
-    this.share(slot);
-    this.#frameOfSlot.set(slot, frame);
-    this.#slotOfFrame.set(frame, slot);
+  cache(cell: number, frame: number): void {
+    this.share(cell);
+    this.#frameOfCell.set(cell, frame);
+    this.#cellOfFrame.set(frame, cell);
   }
 
   uncache(frame: number): void {
-    const slot = this.slotOf(frame);
-    this.#frameOfSlot.delete(slot);
-    this.#slotOfFrame.delete(frame);
-    this.release(slot);
+    const cell = this.cellOf(frame);
+    this.#frameOfCell.delete(cell);
+    this.#cellOfFrame.delete(frame);
+    this.release(cell);
     this.#state.frames.set(frame, Flag.Dirty);
     put(this.#state, frame);
   }
 
-  /** folio_free_swap: gives up the slot of a cached page if no entry points at it. */
+  /** folio_free_swap: gives up the cell of a cached page if no entry points at it. */
   uncacheIfUnused(frame: number): void {
-    if (this.isCached(frame) && this.users[this.slotOf(frame)] === 1) this.uncache(frame);
+    if (this.isCached(frame) && this.users[this.cellOf(frame)] === 1) this.uncache(frame);
   }
 
   moveCached(from: number, to: number): void {
     if (!this.isCached(from)) return;
-    const slot = this.slotOf(from);
-    this.#slotOfFrame.delete(from);
-    this.#slotOfFrame.set(to, slot);
-    this.#frameOfSlot.set(slot, to);
+    const cell = this.cellOf(from);
+    this.#cellOfFrame.delete(from);
+    this.#cellOfFrame.set(to, cell);
+    this.#frameOfCell.set(cell, to);
   }
 }

@@ -1,7 +1,7 @@
 import type { Geometry } from '../../terms/geometry';
 import { PageTable } from './page-table';
 import type { Owners } from './rmap';
-import type { Vma } from './vma';
+import type { Vma, VmaFlags } from './vma';
 
 /** mm_struct: one process's mappings and page table. */
 export class AddressSpace {
@@ -10,6 +10,8 @@ export class AddressSpace {
   readonly table: PageTable;
   /** PR_SET_THP_DISABLE. */
   thp: 'enable' | 'disable' | 'except-advised' = 'enable';
+  /** def_flags: the advice that new mappings start with. */
+  defaultAdvice: VmaFlags['advice'] = undefined;
   /** mm_get_huge_zero_folio: held from the first use until exit. */
   holdsHugeZeroPage = false;
   /** One frame for each reference that get_user_pages took. */

@@ -1,4 +1,4 @@
-// A page table entry, in 32 bits: the frame or swap slot, three flags, and two bits for its kind.
+// A page table entry, in 32 bits: the frame or swap cell, three flags, and two bits for its kind.
 import { ZERO_FRAME } from '../memory/frames';
 
 export type Entry = number;
@@ -20,8 +20,8 @@ export function presentEntry(frame: number, flags: number): Entry {
   return (frame << FRAME_SHIFT) | flags | PRESENT;
 }
 
-export function swapEntry(slot: number): Entry {
-  return (slot << FRAME_SHIFT) | SWAP;
+export function swapEntry(cell: number): Entry {
+  return (cell << FRAME_SHIFT) | SWAP;
 }
 
 /** Stands in for a mapping while its page is split or moved. A fault on it would wait. */
@@ -50,7 +50,7 @@ export function frameOf(entry: Entry): number {
   return entry >>> FRAME_SHIFT;
 }
 
-export function slotOf(entry: Entry): number {
+export function cellOf(entry: Entry): number {
   return entry >>> FRAME_SHIFT;
 }
 

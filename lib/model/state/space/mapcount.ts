@@ -82,7 +82,8 @@ export function dropPmd(state: State, vma: Vma, head: number): void {
     if (frames.has(head, Flag.DoubleMap)) addToEveryPage(state, head, -1);
     frames.clear(head, Flag.DoubleMap);
     const hasUnmappedPage = frames.mapcount.subarray(head, head + frames.pagesOf(head)).includes(0);
-    if (hasUnmappedPage && frames.pteMappings(head) > 0) state.splitQueue.addPartiallyMapped(head, vma);
+    const looksPartial = profile.queuesWholeUnmap || frames.pteMappings(head) > 0;
+    if (hasUnmappedPage && looksPartial) state.splitQueue.addPartiallyMapped(head, vma);
   }
   put(state, head);
 }

@@ -3,7 +3,7 @@ import type { TmpfsPolicy } from '../../terms/types';
 import { put } from '../memory/folio';
 import { NO_FRAME } from '../memory/frames';
 import type { State } from '../state';
-import { type Entry, frameOf, isPresent, isSwap, NONE, presentEntry, slotOf, swapEntry } from './entry';
+import { cellOf, type Entry, frameOf, isPresent, isSwap, NONE, presentEntry, swapEntry } from './entry';
 import { PageTable, PteTable } from './page-table';
 import type { Owner } from './rmap';
 import type { Vma } from './vma';
@@ -18,7 +18,7 @@ export type FileKind = 'shared' | 'memfd' | 'sysv' | 'tmpfs';
 /** A file in memory. It holds one reference for each of its pages, and lives as long as it is mapped. */
 export class ShmemFile implements Owner {
   readonly vmas = new Set<Vma>();
-  /** The page cache: for each index, a frame or a swap slot. */
+  /** The page cache: for each index, a frame or a swap cell. */
   readonly pages: PageTable;
   /** A fault gave it a compound page that reaches past its end. */
   awaitsShrinker = false;
@@ -62,8 +62,8 @@ export class ShmemFile implements Owner {
     for (let offset = 0; offset < count; offset++) this.#set(index + offset, presentEntry(frame + offset, 0));
   }
 
-  storeSwapped(index: number, slot: number, count: number): void {
-    for (let offset = 0; offset < count; offset++) this.#set(index + offset, swapEntry(slot + offset));
+  storeSwapped(index: number, cell: number, count: number): void {
+    for (let offset = 0; offset < count; offset++) this.#set(index + offset, swapEntry(cell + offset));
     if (count > 1) this.#largeSwapEntries.set(index, count);
   }
 
@@ -93,7 +93,7 @@ export class ShmemFile implements Owner {
         }
         if (!isSwap(entry)) continue;
         this.splitSwapEntry(index);
-        this.#state.swap.release(slotOf(entry));
+        this.#state.swap.release(cellOf(entry));
       }
       if (stretch.coversSlot) this.pages.remove(stretch.start);
     }
