@@ -13,6 +13,7 @@ const mayImport = {
   alloc: ['common', 'addon', 'host'],
   check: ['common', 'addon', 'host', 'alloc', 'model'],
   measure: ['common', 'addon', 'host', 'alloc', 'model'],
+  register: ['common', 'addon', 'host', 'alloc'],
 };
 const layers = [...Object.keys(mayImport), 'cli'];
 const pureLayers = ['common', 'model'];

@@ -1,9 +1,8 @@
-// The allocator ships as one file, because each further one adds up to a millisecond to every import.
+// The allocator and `register` each ship as one file, because each further one adds up to a millisecond to every import.
 import { isBuiltin } from 'node:module';
 import { defineConfig } from 'rolldown';
 
-export default defineConfig({
-  input: 'lib/alloc/index.ts',
+const common = defineConfig({
   platform: 'node',
   external: (id) => isBuiltin(id) || id === 'node-gyp-build',
   plugins: [
@@ -12,6 +11,19 @@ export default defineConfig({
       name: 'share-errors',
       resolveId: (id) => (id.endsWith('/errors') ? { id: '../common/errors.js', external: 'absolute' } : null),
     },
+    {
+      // In an ES module that esbuild has made of this file, `require` throws.
+      name: 'load-builtins-without-require',
+      renderChunk: (code) => code.replace(/require\(("node:\w+")\)/g, '(process.getBuiltinModule?.($1) ?? $&)'),
+    },
   ],
-  output: { file: 'dist/alloc/bundle.js', format: 'cjs', strict: true },
 });
+
+export default defineConfig([
+  { ...common, input: 'lib/alloc/index.ts', output: { file: 'dist/alloc/bundle.js', format: 'cjs', strict: true } },
+  {
+    ...common,
+    input: 'lib/register/index.ts',
+    output: { file: 'dist/register/index.js', format: 'cjs', strict: true },
+  },
+]);

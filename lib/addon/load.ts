@@ -4,23 +4,45 @@ import { HugePagesError } from '../common/errors';
 /** One section of the addon, or the reason that there is none. */
 export type Loaded<Section> = { native: Section; problem?: undefined } | { native?: undefined; problem: string };
 
-type SectionName = 'alloc' | 'host' | 'check' | 'measure';
+type SectionName = 'alloc' | 'register' | 'host' | 'check' | 'measure';
+type Addon = Record<SectionName, unknown>;
 
-let addon: Loaded<Record<SectionName, unknown>> | undefined;
+const BUNDLED =
+  'a bundler has copied hugepages away from its addon; mark it as external, as with `--external:hugepages` in esbuild';
 
-function load(): Loaded<Record<SectionName, unknown>> {
+let addon: Loaded<Addon> | undefined;
+
+/** An ES module that a bundler made has no `__dirname` at all. */
+function isBundled(): boolean {
+  return typeof __dirname !== 'string' || !/\/dist\/(?:addon|alloc|register)$/.test(__dirname);
+}
+
+function explain(error: unknown, platform: string): string {
+  const { code, message } = error as NodeJS.ErrnoException;
+  if (isBundled()) return BUNDLED;
+  if ('permission' in process && process.permission) {
+    return "Node's permission model keeps the addon from loading; it needs --allow-addons, and --allow-fs-read for the package and for /etc/alpine-release";
+  }
+  if (code === 'ERR_DLOPEN_DISABLED') return 'Node was started with --no-addons';
+  const cause = String(message).split('\n')[0]!;
+  const what = cause.startsWith('No native build')
+    ? `the addon has not been built for ${platform}`
+    : `the addon did not load on ${platform} (${cause})`;
+  return `${what}; with python3, make and g++, \`npm rebuild hugepages\` builds it`;
+}
+
+function load(): Loaded<Addon> {
   const platform = `${process.platform}-${process.arch}`;
   if (process.platform !== 'linux') return { problem: `transparent huge pages need Linux, and this is ${platform}` };
   if (process.env['HUGEPAGES_NO_ADDON']) return { problem: 'the addon is switched off by HUGEPAGES_NO_ADDON' };
   try {
     // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded on first use, to keep import fast
-    const findAndLoad = require('node-gyp-build') as (root: string) => Record<SectionName, unknown>;
-    return { native: findAndLoad(join(__dirname, '..', '..')) };
+    const findAndLoad = require('node-gyp-build') as (root: string) => Addon;
+    const native = findAndLoad(join(__dirname, '..', '..'));
+    // From inside a bundle, the search may find the application's own addon.
+    return native.alloc ? { native } : { problem: BUNDLED };
   } catch (error) {
-    const cause = String((error as Error).message).split('\n')[0];
-    return {
-      problem: `the addon did not load on ${platform} (${cause}); with python3, make and g++, \`npm rebuild hugepages\` builds it`,
-    };
+    return { problem: explain(error, platform) };
   }
 }
 

@@ -1,78 +1,87 @@
-import { setImmediate } from 'node:timers/promises';
 import { KiB, MiB } from '../common/sizes';
-import { disposable, release } from './free';
-import { origins } from './memory';
+import { disposable, freeBuffer } from './free';
 import { allocator, type Native } from './native';
-import { type AllocAsyncOptions, checkOptions, checkSize } from './options';
+import { type AllocAsyncOptions, checkOptions, checkSize, type Choices, type Size } from './options';
+import { note, notes } from './origin';
 import { forEachPiece } from './pieces';
-import { type Order, place, type Placement } from './place';
+import { place, type Placement, type Request } from './place';
 import { noMemory } from './room';
 import { prepareRetry, unavailable, verify } from './strict';
 
 /** Returns 0 or an errno. */
-async function populateOnPool(native: Native, placement: Placement, signal?: AbortSignal): Promise<number> {
+async function prepareOnThreadPool(native: Native, placement: Placement, signal?: AbortSignal): Promise<number> {
+  const { buffer, runtimeWork } = placement;
+  if (notes.get(buffer)?.owner === 'runtime' && !runtimeWork) return 0;
+  const whole = new DataView(buffer);
   let errno = 0;
-  await forEachPiece(native, new DataView(placement.buffer), async ({ offset, bytes }) => {
-    const piece = new DataView(placement.buffer, offset, bytes);
-    if (placement.needsCollapse) await native.collapseAsync(piece, true);
-    const result = await native.populateAsync(piece);
+  let claimedBytes = runtimeWork ? buffer.byteLength : 0;
+  await forEachPiece(native, whole, async ({ offset, bytes }) => {
+    const piece = new DataView(buffer, offset, bytes);
+    if (runtimeWork?.needsCollapse) await native.collapseAsync(piece, true);
+    const result = await native.prepareAsync(whole, piece);
     errno ||= result;
+    if (runtimeWork) {
+      native.settle(bytes);
+      claimedBytes -= bytes;
+    }
     return errno === 0 && !signal?.aborted;
   });
+  native.settle(claimedBytes);
   return errno;
 }
 
 /** Without the addon only this thread can touch the pages, so it does a few on each turn of the loop. */
-async function populateInTurns({ buffer }: Placement, signal?: AbortSignal): Promise<number> {
+async function populateInTurns({ buffer }: Placement, { populate, signal }: Choices): Promise<number> {
   const bytes = new Uint8Array(buffer);
-  for (let offset = 0; offset < bytes.length && !signal?.aborted; offset += 4 * KiB) {
-    if (offset % (MiB / 2) === 0) await setImmediate();
+  for (let offset = 0; populate && offset < bytes.length && !signal?.aborted; offset += 4 * KiB) {
+    if (offset % (MiB / 2) === 0) await new Promise((resolve) => setImmediate(resolve));
     bytes[offset] = 0;
   }
   return 0;
 }
 
-async function obtainPopulated(order: Order, mayRetry = true): Promise<ArrayBufferLike> {
-  const { size, choices } = order;
+async function obtainPrepared(request: Request, mayRetry = true): Promise<ArrayBufferLike> {
+  const { size, choices } = request;
   const { native } = allocator();
   choices.signal?.throwIfAborted();
-  const placement = place(order);
+  const placement = place(request);
   const { buffer } = placement;
-  const fromPool = choices.source === 'hugetlb' && !origins.get(buffer)?.missedPool;
 
-  let errno = 0;
-  if (choices.populate || fromPool) {
-    errno = await (native
-      ? populateOnPool(native, placement, choices.signal)
-      : populateInTurns(placement, choices.signal));
-  }
+  const errno = await (native
+    ? prepareOnThreadPool(native, placement, choices.signal)
+    : populateInTurns(placement, choices));
   if (errno !== 0 || choices.signal?.aborted) {
-    release(buffer);
+    freeBuffer(buffer, true);
     choices.signal?.throwIfAborted();
-    if (fromPool && !choices.strict) return obtainPopulated({ ...order, choices: { ...choices, source: 'mmap' } });
-    throw noMemory(size, `the kernel could not fault it in (errno ${errno})`);
+    if (choices.source !== 'hugetlb' || notes.get(buffer)?.missedHugetlb || choices.strict) {
+      throw noMemory(size, `the kernel could not fault it in (errno ${errno})`);
+    }
+    const fallback = await obtainPrepared({ ...request, choices: { ...choices, source: 'mmap' } });
+    note(fallback, { missedHugetlb: true });
+    return fallback;
   }
 
-  const faults = choices.strict ? verify(buffer, order) : [];
-  if (faults.length === 0) return buffer;
-  if (prepareRetry(faults) && mayRetry) return obtainPopulated(order, false);
-  throw unavailable(order, faults);
+  const reasons = choices.strict ? verify(buffer, request) : [];
+  if (reasons.length === 0) return buffer;
+  if (prepareRetry(reasons) && mayRetry) return obtainPrepared(request, false);
+  throw unavailable(request, reasons);
+}
+
+export async function allocPrepared(
+  size: number,
+  choices: Choices,
+  zeroed: boolean,
+): Promise<Buffer<ArrayBuffer> & Disposable> {
+  const request = { size, choices: { ...choices, populate: choices.populate ?? true }, zeroed, deferred: true };
+  return disposable(Buffer.from((await obtainPrepared(request)) as ArrayBuffer));
 }
 
 /**
  * A zero-filled Buffer that is already faulted in. The faults, and any compaction that they wait for,
  * happen on the thread pool.
  * @example
- * const index = await allocAsync(2 ** 30, { signal: AbortSignal.timeout(5000) });
+ * const index = await allocAsync('1G', { signal: AbortSignal.timeout(5000) });
  */
-export async function allocAsync(size: number, options?: AllocAsyncOptions): Promise<Buffer & Disposable> {
-  const checkedSize = checkSize(size);
-  const choices = checkOptions(options);
-  const order = {
-    size: checkedSize,
-    choices: { ...choices, populate: choices.populate ?? true },
-    zeroed: true,
-    deferred: true,
-  };
-  return disposable(Buffer.from(await obtainPopulated(order)));
+export async function allocAsync(size: Size, options?: AllocAsyncOptions): Promise<Buffer<ArrayBuffer> & Disposable> {
+  return allocPrepared(checkSize(size), checkOptions(options), true);
 }

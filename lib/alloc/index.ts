@@ -1,11 +1,13 @@
-export type { AllocatorStats } from '../common/allocator-stats';
+export type { AllocatorStats, RegisterReason, RegisterStats } from '../common/allocator-stats';
 export { HugePagesError } from '../common/errors';
-export { adopt } from './adopt';
-export { alloc, allocArray, allocShared, allocUnsafe } from './alloc';
+export { adopt, type GrowingMemory } from './adopt';
+export { alloc, allocArray, allocShared, allocUnsafe, type TypedArrayConstructor } from './alloc';
 export { allocAsync } from './alloc-async';
 export { free } from './free';
 export { inspect, type Report } from './inspect/inspect';
-export type { Reason, ReasonCode } from './inspect/reasons';
-export type { AllocAsyncOptions, AllocOptions } from './options';
+export type { Reason, ReasonCode } from '../common/reason';
+export type { Memory } from './memory';
+export type { AllocArrayOptions, AllocAsyncOptions, AllocOptions, Size } from './options';
 export { Pool, type PoolStats } from './pool/pool';
+export { readFile } from './read-file';
 export { stats, trim } from './stats';

@@ -39,15 +39,3 @@ export function isDetached(buffer: ArrayBufferLike): boolean {
 export function viewOf({ buffer, byteOffset, byteLength }: Extent): DataView {
   return new DataView(buffer, byteOffset, byteLength);
 }
-
-/** What is known of a buffer that this thread allocated. */
-export interface Origin {
-  owner: 'addon' | 'runtime';
-  huge: boolean;
-  /** The hugetlb pool was asked for, and the memory came from elsewhere. */
-  missedPool: boolean;
-  isSlab: boolean;
-  freed: boolean;
-}
-
-export const origins = new WeakMap<ArrayBufferLike, Origin>();

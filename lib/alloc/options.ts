@@ -1,31 +1,49 @@
 import { constants } from 'node:buffer';
 import { outOfRange, wrongType, wrongValue } from '../common/errors';
+import { parseBytes } from '../common/sizes';
+
+/** A number of bytes, or text with a binary unit, such as `'64K'`, `'8M'` or `'1.5 GiB'`. */
+export type Size = number | string;
+
+type Source = 'mmap' | 'memalign' | 'hugetlb';
 
 export interface AllocOptions {
   /**
    * Fault the memory in now. By default it is, unless `huge` is false or memory is short.
    * `false` keeps a sparse buffer lazy; `true` throws where there is no room.
    */
-  populate?: boolean;
+  populate?: boolean | undefined;
   /** Throw `ERR_HUGEPAGES_UNAVAILABLE` unless the memory is on huge pages. Default false. */
-  strict?: boolean;
+  strict?: boolean | undefined;
   /** `false` keeps the memory on small pages, for comparison. Default true. */
-  huge?: boolean;
+  huge?: boolean | undefined;
   /** Start each large buffer at a different offset, so that arrays read in step use different cache sets. */
-  colour?: boolean;
+  colour?: boolean | undefined;
+  /** Another spelling of `colour`. */
+  color?: boolean | undefined;
   /** Where the memory comes from. `hugetlb` is the administrator's pool, and falls back to `mmap`, the default. */
-  source?: 'mmap' | 'memalign' | 'hugetlb';
+  source?: Source | undefined;
 }
 
 export interface AllocAsyncOptions extends AllocOptions {
   /** Stops the work, frees the memory and rejects with the signal's reason. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
+}
+
+export interface AllocArrayOptions extends AllocOptions {
+  /** Put the array on a SharedArrayBuffer, for workers. Default false. */
+  shared?: boolean | undefined;
 }
 
 /** Options that have been checked. */
-export interface Choices extends Required<Omit<AllocOptions, 'populate'>> {
+export interface Choices {
   populate: boolean | undefined;
+  strict: boolean;
+  huge: boolean;
+  colour: boolean;
+  source: Source;
   signal: AbortSignal | undefined;
+  shared: boolean;
 }
 
 const DEFAULTS: Choices = {
@@ -35,14 +53,24 @@ const DEFAULTS: Choices = {
   colour: false,
   source: 'mmap',
   signal: undefined,
+  shared: false,
 };
+const NAMES = ['populate', 'strict', 'huge', 'colour', 'color', 'source', 'signal'];
 const SOURCES: readonly unknown[] = ['mmap', 'memalign', 'hugetlb'];
 
 /** As `Buffer.alloc` does, it drops a fraction. */
-export function checkSize(size: unknown, name = 'size'): number {
-  if (typeof size !== 'number') throw wrongType(name, 'a number', size);
-  if (!(size >= 0 && size <= constants.MAX_LENGTH)) throw outOfRange(name, `from 0 to ${constants.MAX_LENGTH}`, size);
-  return Math.trunc(size);
+export function checkLength(length: unknown, name: string): number {
+  if (typeof length !== 'number') throw wrongType(name, 'a number', length);
+  const most = constants.MAX_LENGTH;
+  if (!(length >= 0 && length <= most)) throw outOfRange(name, `from 0 to ${most}`, length);
+  return Math.trunc(length);
+}
+
+export function checkSize(size: unknown): number {
+  // Text without a unit is more likely a number that was never parsed.
+  const bytes = typeof size === 'string' && !/\d\s*$/.test(size) ? parseBytes(size) : size;
+  if (typeof bytes !== 'number') throw wrongType('size', "a number, or text with a unit such as '8M'", size);
+  return checkLength(bytes, 'size');
 }
 
 function checkFlag(name: string, value: unknown): boolean | undefined {
@@ -62,23 +90,36 @@ function checkSignal(signal: unknown): AbortSignal | undefined {
   throw wrongType('options.signal', 'an AbortSignal', signal);
 }
 
-export function checkOptions(options: unknown): Choices {
+export function checkOptions(options: unknown, mayShare = false): Choices {
   if (options === undefined) return DEFAULTS;
   if (typeof options !== 'object' || options === null || Array.isArray(options) || ArrayBuffer.isView(options)) {
     throw wrongType('options', 'an object', options);
   }
-  const unknown = Object.keys(options).find((key) => !Object.hasOwn(DEFAULTS, key));
-  if (unknown !== undefined) throw wrongValue('options', `made of ${Object.keys(DEFAULTS).join(', ')}`, unknown);
+  const names = mayShare ? [...NAMES, 'shared'] : NAMES;
+  const unknown = Object.keys(options).find((key) => !names.includes(key));
+  if (unknown !== undefined) throw wrongValue('options', `made of ${names.join(', ')}`, unknown);
 
-  const { populate, strict, huge, colour, source = DEFAULTS.source, signal } = options as Record<string, unknown>;
+  const {
+    populate,
+    strict,
+    huge,
+    colour,
+    color,
+    source = DEFAULTS.source,
+    signal,
+    shared,
+  } = options as Record<string, unknown>;
   const choices = {
     populate: checkFlag('populate', populate),
     strict: checkFlag('strict', strict) ?? DEFAULTS.strict,
     huge: checkFlag('huge', huge) ?? DEFAULTS.huge,
-    colour: checkFlag('colour', colour) ?? DEFAULTS.colour,
+    colour: checkFlag('colour', colour) ?? checkFlag('color', color) ?? DEFAULTS.colour,
     source: checkSource(source),
     signal: checkSignal(signal),
+    shared: mayShare && (checkFlag('shared', shared) ?? DEFAULTS.shared),
   };
+  if (color !== undefined && color !== choices.colour)
+    throw wrongValue('options.color', 'the same as options.colour', color);
   if (!choices.huge && (choices.strict || choices.source === 'hugetlb')) {
     throw wrongValue('options.huge', `true with ${choices.strict ? 'strict' : "source 'hugetlb'"}`, false);
   }

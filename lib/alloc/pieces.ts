@@ -13,7 +13,7 @@ export interface Piece {
 }
 
 /** Cuts a view at huge page boundaries. Offsets are from the view's start. */
-function* piecesOf(native: Native, view: DataView): Generator<Piece> {
+export function* piecesOf(native: Native, view: DataView): Generator<Piece> {
   const pieceBytes = Math.max(PIECE_BYTES, native.hugeBytes);
   const { byteLength } = view;
   const skew = Number(native.addressOf(view) % BigInt(native.hugeBytes));
@@ -27,12 +27,11 @@ export async function forEachPiece(
   native: Native,
   view: DataView,
   work: (piece: Piece) => Promise<boolean>,
-  threads = Math.min(MOST_THREADS, availableParallelism()),
 ): Promise<void> {
   // Leaving the loop closes the generator, which stops the other lanes too.
   const pieces = piecesOf(native, view);
   const lane = async (): Promise<void> => {
     for (const piece of pieces) if (!(await work(piece))) break;
   };
-  await Promise.all(Array.from({ length: threads }, lane));
+  await Promise.all(Array.from({ length: Math.min(MOST_THREADS, availableParallelism()) }, lane));
 }

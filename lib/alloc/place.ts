@@ -1,74 +1,77 @@
 // Decides whose memory a buffer gets: the addon's where it can, and otherwise the runtime's, advised in place.
 import { constants } from 'node:buffer';
-import { readPmdPolicy } from '../host/machine/policy';
-import { trimWhenIdle } from './idle';
-import { origins } from './memory';
-import { allocator, Flag, type Native, Refusal } from './native';
+import { MiB } from '../common/sizes';
+import { allocator, Flag, mayCollapse, type Native, Refusal } from './native';
 import type { Choices } from './options';
-import { noMemory, shouldPopulate } from './room';
+import { note } from './origin';
+import { noMemory, noRoom, type Population, populationOf } from './room';
 
-export interface Order {
+export interface Request {
   size: number;
   choices: Choices;
   zeroed: boolean;
-  shared?: boolean;
-  /** The caller populates it, off the event loop. */
+  /** The caller prepares it, off the event loop. */
   deferred?: boolean;
 }
 
 export interface Placement {
   buffer: ArrayBufferLike;
-  /** It is part of malloc's heap and carries no advice, so only a collapse makes it huge. */
-  needsCollapse: boolean;
+  /** Set for the runtime's memory where the request is deferred and the memory should be populated. */
+  runtimeWork?: {
+    /** It is part of malloc's heap and carries no advice, so only a collapse makes it huge. */
+    needsCollapse: boolean;
+  };
 }
+
+const POPULATION_FLAGS: Record<Population, number> = { never: Flag.lazy, 'if-room': 0, required: Flag.mustPopulate };
+const MOST_EXTERNAL_BYTES_PER_TURN = 256 * MiB;
 
 // Deno runs the finalizer of an external buffer where a call to Node-API crashes it.
-let externalBuffersAllowed = !process.env['HUGEPAGES_RUNTIME_MEMORY'] && !('deno' in process.versions);
+let addonMemoryAllowed = !process.env['HUGEPAGES_RUNTIME_MEMORY'] && !('deno' in process.versions);
+let externalBytesThisTurn = 0;
 
-/** MADV_COLLAPSE ignores the mode, but an administrator who chose `never` meant it. */
-export function mayCollapse(): boolean {
-  return readPmdPolicy().mode !== 'never';
+/** External buffers come back only when the event loop turns, so they serve only what the runtime's memory cannot. */
+function needsExternal({ size, choices }: Request): boolean {
+  if (choices.shared || size > constants.MAX_LENGTH) return false;
+  if (choices.strict || choices.source === 'hugetlb') return true;
+  if (choices.source === 'mmap') return false;
+  if (externalBytesThisTurn === 0) setImmediate(() => (externalBytesThisTurn = 0)).unref();
+  externalBytesThisTurn += size;
+  return externalBytesThisTurn - size < MOST_EXTERNAL_BYTES_PER_TURN;
 }
 
-function register<Placed extends ArrayBufferLike>(
-  buffer: Placed,
-  owner: 'addon' | 'runtime',
-  { huge, source }: Choices,
-  fromPool = false,
-): Placed {
-  origins.set(buffer, { owner, huge, missedPool: source === 'hugetlb' && !fromPool, isSlab: false, freed: false });
-  return buffer;
-}
-
-function commonFlags({ choices, zeroed, deferred }: Order): number {
+function flagsOf({ choices, zeroed, deferred }: Request): number {
   return (
     (choices.huge ? Flag.huge : 0) |
     (zeroed ? Flag.zeroed : 0) |
-    (deferred ? Flag.cold : 0) |
+    (deferred ? Flag.deferred : 0) |
+    (choices.shared ? Flag.shared : 0) |
     (choices.colour ? Flag.colour : 0) |
-    (choices.strict ? Flag.roundUp : 0)
+    (choices.strict ? Flag.strict : 0) |
+    (choices.source === 'memalign' ? Flag.memalign : 0)
   );
 }
 
-function fromPool(native: Native, order: Order): ArrayBuffer | undefined {
-  const buffer = native.allocate(order.size, commonFlags(order) | Flag.hugetlb, true);
-  return typeof buffer === 'number' ? undefined : register(buffer, 'addon', order.choices, true);
-}
-
-function fromAddon(native: Native, order: Order, populate: boolean): ArrayBuffer | undefined {
-  const { size, choices } = order;
-  const flags = commonFlags(order) | (populate ? 0 : Flag.lazy) | (choices.source === 'memalign' ? Flag.memalign : 0);
-  // The runtime's memory is unaligned, so less than two huge pages of it may hold none.
-  const buffer = native.allocate(size, flags, choices.strict && size < 2 * native.hugeBytes);
-  if (typeof buffer !== 'number') return register(buffer, 'addon', choices);
-  if (buffer === Refusal.noMemory) throw noMemory(size, 'the process is out of address space or of mappings');
-  if (buffer === Refusal.forbidden) externalBuffersAllowed = false;
+function fromAddon(native: Native, request: Request, population: Population): ArrayBufferLike | undefined {
+  const { size, choices } = request;
+  const flags = flagsOf(request) | POPULATION_FLAGS[population];
+  if (choices.source === 'hugetlb') {
+    const buffer = native.allocate(size, flags | Flag.hugetlb);
+    if (typeof buffer !== 'number') return buffer;
+  }
+  const buffer = native.allocate(size, flags);
+  if (typeof buffer !== 'number') {
+    if (choices.source === 'hugetlb') note(buffer, { missedHugetlb: true });
+    return buffer;
+  }
+  if (buffer === Refusal.noRoom && population === 'required') throw noRoom(native, size);
+  if (buffer === Refusal.forbidden) addonMemoryAllowed = false;
   return undefined;
 }
 
-function createBuffer({ size, zeroed, shared }: Order): ArrayBufferLike {
+function createBuffer({ size, zeroed, choices }: Request): ArrayBufferLike {
   try {
-    if (shared) return new SharedArrayBuffer(size);
+    if (choices.shared) return new SharedArrayBuffer(size);
     return zeroed || size > constants.MAX_LENGTH ? new ArrayBuffer(size) : Buffer.allocUnsafeSlow(size).buffer;
   } catch (cause) {
     throw noMemory(
@@ -79,33 +82,35 @@ function createBuffer({ size, zeroed, shared }: Order): ArrayBufferLike {
   }
 }
 
-function fromRuntime(native: Native | undefined, order: Order, populate: boolean): Placement {
-  const { size, choices } = order;
-  const buffer = register(createBuffer(order), 'runtime', choices);
-  if (!native) return { buffer, needsCollapse: false };
+function fromRuntime(native: Native | undefined, request: Request, population: Population): Placement {
+  const { size, choices } = request;
+  const buffer = createBuffer(request);
+  note(buffer, { owner: 'runtime', huge: choices.huge, missedHugetlb: choices.source === 'hugetlb' });
+  native?.countRuntimeAllocation();
+  if (!native || (size < native.hugeBytes && population !== 'required')) return { buffer };
 
-  native.countRuntimeAllocation();
   const view = new DataView(buffer);
   const advised = native.advise(view, view, choices.huge);
-  const needsCollapse = !advised && choices.huge && size >= native.hugeBytes && mayCollapse();
-  if (populate && !order.deferred) {
-    if (needsCollapse) native.collapse(view, true);
-    native.populate(view);
+  if (population === 'never') return { buffer };
+  if (!native.claim(size, population === 'required')) {
+    if (population === 'required') throw noRoom(native, size);
+    return { buffer };
   }
-  return { buffer, needsCollapse };
+  const needsCollapse = !advised && choices.huge && size >= native.hugeBytes && mayCollapse();
+  if (request.deferred) return { buffer, runtimeWork: { needsCollapse } };
+  if (needsCollapse) native.collapse(view, true);
+  native.populate(view);
+  native.settle(size);
+  return { buffer };
 }
 
-export function place(order: Order): Placement {
+export function place(request: Request): Placement {
   const { native } = allocator();
-  const { size, choices } = order;
-  // A runtime that refuses an external buffer for its size calls the finalizer at once.
-  const fitsAddon = externalBuffersAllowed && !order.shared && size > 0 && size <= constants.MAX_LENGTH;
-  if (!native || !fitsAddon) return fromRuntime(native, order, !!native && shouldPopulate(size, choices));
-
-  trimWhenIdle(native);
-  const pooled = choices.source === 'hugetlb' ? fromPool(native, order) : undefined;
-  if (pooled) return { buffer: pooled, needsCollapse: false };
-  const populate = shouldPopulate(size, choices);
-  const buffer = fromAddon(native, order, populate);
-  return buffer ? { buffer, needsCollapse: false } : fromRuntime(native, order, populate);
+  const population = populationOf(request.size, request.choices);
+  const usesAddon = native && addonMemoryAllowed && request.size > 0 && (native.usesV8 || needsExternal(request));
+  const buffer = usesAddon ? fromAddon(native, request, population) : undefined;
+  if (!buffer) return fromRuntime(native, request, population);
+  // Other threads have it too, and only this one may free it.
+  if (request.choices.shared) note(buffer, {});
+  return { buffer };
 }

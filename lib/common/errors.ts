@@ -1,6 +1,10 @@
+import type { Reason } from './reason';
+
 /** Every failure that is not misuse of an argument. Branch on `code`: the message is for people, and may change. */
 export class HugePagesError extends Error {
   override readonly name: string = 'HugePagesError';
+  /** With the code `ERR_HUGEPAGES_UNAVAILABLE`, why the memory was not on huge pages. */
+  declare readonly reasons?: Reason[];
 
   constructor(
     readonly code: `ERR_HUGEPAGES_${string}`,

@@ -1,208 +1,319 @@
 #include "alloc/allocator.h"
 
-#include <algorithm>
 #include <cstring>
+
+#include "alloc/own_mapping.h"
 
 namespace hugepages::alloc {
 namespace {
 
-// Larger huge pages (512 MiB on arm64 with 64 KiB pages) cost too much to spend on a few small buffers.
-constexpr size_t kLargestSharedPageBytes = 32 * kMiB;
-// Each tail costs two mappings.
-constexpr size_t kMostTails = 384;
-// A few odd-sized buffers may round up, which is far faster, before memory use matters more.
-constexpr size_t kRoundingAllowanceBytes = 8 * kMiB;
+using Home = Block::Home;
+
+constexpr size_t kGranuleBytes = 64;
 constexpr size_t kColours = 64;
+// Buffers do not share a huge page that is larger than this.
+constexpr size_t kLargestSharedPageBytes = 32 * kMiB;
+constexpr size_t kLargestInHeapBytes = 4096 * kMiB;
+// Each of these costs mappings, of which the kernel allows a limited number.
+constexpr size_t kMostThinTails = 384;
+constexpr size_t kMostMemalignBlocks = 512;
+// A tail gets a whole huge page if that adds no more than this share to the buffer.
+constexpr size_t kBytesPerTailWaste = 8;
+// Looking for memory to give back visits every page, so it is not done for each of a burst of refusals.
+constexpr uint64_t kReliefIntervalMicros = 50000;
+
+bool IsQuiet(PendingRequests pending) { return pending == nullptr || __atomic_load_n(pending, __ATOMIC_RELAXED) == 0; }
 
 }  // namespace
 
-// A third of the cache is for pages that packed buffers have emptied.
-Allocator::Heap::Heap(Os& os, size_t huge_bytes, Advice advice, size_t cache_limit_bytes)
-    : runs(os, huge_bytes, advice, cache_limit_bytes - cache_limit_bytes / 3),
-      packer(os, runs, huge_bytes, cache_limit_bytes / 3) {}
-
-Allocator::Allocator(Os& os, PageSizes sizes, size_t cache_limit_bytes)
+Allocator::Allocator(Os& os, Host host, std::function<void()> wake)
     : os_(os),
-      sizes_(sizes),
-      huge_heap_(os, sizes.huge_bytes, Advice::kHuge, cache_limit_bytes),
-      small_heap_(os, std::min(sizes.huge_bytes, kLargestSharedPageBytes), Advice::kNoHuge, 0) {}
+      host_(host),
+      wake_(std::move(wake)),
+      room_(os),
+      populator_(os, host.sizes),
+      huge_heap_(os, host.sizes, Advice::kHuge, host.may_collapse),
+      small_heap_(os, {host.sizes.small_bytes, std::min(host.sizes.huge_bytes, 2 * kMiB)}, Advice::kNoHuge, false) {}
 
-std::optional<Block> Allocator::Allocate(const Request& request) {
-  std::unique_lock lock(mutex_);
-  const auto block = Place(request);
-  if (!block) return std::nullopt;
-  Count(*block, +1);
+std::variant<Block, Refusal> Allocator::Allocate(const Request& request) {
+  Lock held(mutex_);
+  Block block;
+  block.request = request;
+  block.home = HomeFor(request);
+  const bool is_large = request.bytes >= host_.sizes.huge_bytes;
+  if (!Place(block)) return Refusal::kNoAddresses;
+  // Left lazy, a small buffer would still cost a whole huge page.
+  if (!ClaimRoomFor(block, held) && (request.populate == Populate::kRequired || !is_large)) {
+    GiveBack(block);
+    return Refusal::kNoRoom;
+  }
+  stats_.live_buffers++;
+  stats_.live_bytes += request.bytes;
   stats_.allocations++;
-  if (block->warm_bytes > 0) stats_.cache_hits++;
-  lock.unlock();
-
-  if (request.zeroed) memset(block->data.pointer(), 0, block->warm_bytes);
-  return block;
+  if (!block.span.reused.empty()) stats_.cache_hits++;
+  return blocks_.emplace(block.data.start, block).first->second;
 }
 
-void Allocator::Free(Block& block, Pages pages) {
-  if (block.freed) return;
-  const std::lock_guard lock(mutex_);
-  block.freed = true;
-  Count(block, -1);
-  switch (block.kind) {
-    case Block::Kind::kPacked:
-      return HeapOf(block).packer.Free(block.extent, pages);
-    case Block::Kind::kRun:
-      HeapOf(block).runs.Vacate(block.body(), block.lazy ? Pages::kDiscard : pages);
-      if (block.tail_bytes > 0) HeapOf(block).runs.Vacate({block.body().end(), block.tail_bytes}, Pages::kDiscard);
-      return;
-    case Block::Kind::kMemalign:
-    case Block::Kind::kHugetlb:
-      // Ordinary memory takes its place: a stale write to an emptied hugetlb mapping could raise SIGBUS.
-      if (os_.Replace(block.extent, Commit::kUncounted) != 0) os_.Advise(block.extent, Advice::kDiscard);
+Home Allocator::HomeFor(const Request& request) const {
+  const size_t huge_bytes = host_.sizes.huge_bytes;
+  if (request.bytes < kLargestSharedPageBytes && huge_bytes > kLargestSharedPageBytes) return Home::kSmallHeap;
+  if (request.source == Source::kHugetlb) return Home::kHugetlb;
+  if (request.source == Source::kMemalign && request.bytes >= huge_bytes && memalign_blocks_ < kMostMemalignBlocks) {
+    return Home::kMemalign;
   }
+  if (request.bytes > kLargestInHeapBytes) return Home::kOwnMapping;
+  return request.huge ? Home::kHugeHeap : Home::kSmallHeap;
 }
 
-void Allocator::Release(Block& block, Pages pages) {
-  if (block.kind == Block::Kind::kPacked) Free(block, pages);
-  const std::lock_guard lock(mutex_);
-  if (!block.freed) Count(block, -1);
-  switch (block.kind) {
-    case Block::Kind::kPacked:
-      return HeapOf(block).packer.Release(block.extent);
-    case Block::Kind::kRun:
-      HeapOf(block).runs.Release(block.body(), block.freed || block.lazy ? Pages::kDiscard : pages);
-      if (block.tail_bytes > 0) HeapOf(block).runs.Release({block.body().end(), block.tail_bytes}, Pages::kDiscard);
-      return;
-    case Block::Kind::kMemalign:
-      // Advice cannot be taken back, so malloc gets a new mapping. Without one it does not get the memory:
-      // a child would lack part of its heap.
-      if (os_.Replace(block.extent, Commit::kCounted) != 0) {
-        os_.Advise(block.extent, Advice::kDiscard);
-        return;
-      }
-      os_.FreeAligned(block.extent.start);
-      break;
-    case Block::Kind::kHugetlb:
-      if (os_.Unmap(block.extent) != 0) return;
+PageHeap* Allocator::HeapOf(Home home) {
+  if (home == Home::kHugeHeap) return &huge_heap_;
+  return home == Home::kSmallHeap ? &small_heap_ : nullptr;
+}
+
+// Sets the block's `span` and `data`.
+bool Allocator::Place(Block& block) {
+  const Request& request = block.request;
+  const bool is_large = request.bytes >= std::min(host_.sizes.huge_bytes, kLargestSharedPageBytes);
+  const size_t offset = request.colour && is_large ? colours_used_++ % kColours * (4096 + kGranuleBytes) : 0;
+  const size_t bytes = AlignUp(offset + request.bytes, kGranuleBytes);
+
+  if (PageHeap* heap = HeapOf(block.home)) {
+    const bool stays_lazy = request.populate == Populate::kNo && is_large;
+    const auto span = heap->Take(bytes, is_large ? heap->page_bytes() : kGranuleBytes,
+                                 stays_lazy ? PageHeap::Reuse::kNone : PageHeap::Reuse::kPreferred);
+    if (!span) return false;
+    block.span = *span;
+    if (request.strict) heap->Pin(span->range);
+    if (!span->unpopulated.empty()) {
+      block.has_thin_tail =
+          block.home == Home::kHugeHeap && is_large && WantsThinTail(block, bytes) && heap->ThinLastPage(block.span);
+      wake_();
+    }
+  } else {
+    const bool thin_tail = block.home == Home::kMemalign && WantsThinTail(block, bytes);
+    const auto pages = ObtainOwnMapping(os_, host_.sizes, block, bytes, thin_tail);
+    if (!pages) return false;
+    block.span = {*pages, {}, {pages->start, bytes}, {}};
+    stats_.reserved_bytes += pages->bytes;
+    if (block.home == Home::kMemalign) memalign_blocks_++;
   }
-  stats_.reserved_bytes -= block.extent.bytes;
+  block.data = {block.span.range.start + offset, request.bytes};
+  if (!request.zeroed) block.span.dirty = {};
+  return true;
 }
 
-void Allocator::Trim(uint64_t idle_micros) {
-  const std::lock_guard lock(mutex_);
-  const uint64_t now = os_.NowMicros();
-  if (now < idle_micros) return;
-  huge_heap_.packer.TrimUpTo(now - idle_micros);
-  huge_heap_.runs.TrimUpTo(now - idle_micros);
+bool Allocator::WantsThinTail(const Block& block, size_t bytes) {
+  const size_t waste_bytes = AlignUp(bytes, host_.sizes.huge_bytes) - bytes;
+  if (block.request.strict || waste_bytes <= bytes / kBytesPerTailWaste) return false;
+  if (whole_tail_credits_ == 0) return huge_heap_.thin_pages() < kMostThinTails;
+  whole_tail_credits_--;
+  return false;
+}
+
+// Where it returns false, or the request is lazy, the block is left with nothing to populate.
+bool Allocator::ClaimRoomFor(Block& block, Lock& held) {
+  const Populate populate = block.request.populate;
+  const size_t bytes = block.span.unpopulated.bytes;
+  // The hugetlb pool is not part of the room. Its pages are always faulted in, since a refusal later is SIGBUS.
+  if (bytes == 0 || block.home == Home::kHugetlb) return true;
+  const Need need = populate == Populate::kRequired ? Need::kRequired : Need::kOptional;
+  if (populate != Populate::kNo && ClaimRoom(bytes, need, held)) {
+    block.claimed_bytes = bytes;
+    return true;
+  }
+  block.span.unpopulated = {};
+  return populate == Populate::kNo;
+}
+
+// It lets go of the lock while the kernel is asked.
+bool Allocator::ClaimRoom(size_t bytes, Need need, Lock& held) {
+  held.unlock();
+  bool fits = room_.Claim(bytes, need);
+  held.lock();
+  if (!fits && (need == Need::kRequired || os_.NowMicros() >= next_relief_micros_)) {
+    huge_heap_.ReleaseNow();
+    small_heap_.ReleaseNow();
+    next_relief_micros_ = os_.NowMicros() + kReliefIntervalMicros;
+    room_.Forget();
+    fits = room_.Claim(bytes, need);
+  }
+  return fits;
+}
+
+void Allocator::Clear(const Span& span, Range piece) const {
+  // A write withdraws the kernel's leave to take a cached page.
+  const Range reused = span.reused.Overlap(piece);
+  for (uintptr_t at = reused.start; at < reused.end(); at = AlignUp(at + 1, host_.sizes.huge_bytes)) WriteNothing(at);
+  if (const Range dirty = span.dirty.Overlap(piece); !dirty.empty()) memset(dirty.pointer(), 0, dirty.bytes);
+}
+
+int Allocator::Prepare(const Block& block, Range piece, unsigned threads) {
+  // The first and the last piece answer for the pages around the data too.
+  const Range unpopulated = block.span.unpopulated.Overlap(Range::Between(
+      piece.start == block.data.start ? 0 : piece.start, piece.end() == block.data.end() ? SIZE_MAX : piece.end()));
+  const int error = populator_.PopulateInParallel(unpopulated, threads);
+  Clear(block.span, piece);
+  if (unpopulated.empty()) return error;
+
+  const Lock held(mutex_);
+  if (PageHeap* heap = HeapOf(block.home); heap != nullptr && error == 0) heap->MarkPopulated(unpopulated);
+  size_t& claimed_bytes = blocks_.at(block.data.start).claimed_bytes;
+  const size_t settled_bytes = std::min(unpopulated.bytes, claimed_bytes);
+  claimed_bytes -= settled_bytes;
+  room_.Settle(settled_bytes);
+  return error;
+}
+
+bool Allocator::Free(Range data, PendingRequests pending) {
+  const Lock held(mutex_);
+  Block* block = BlockAt(data);
+  if (block == nullptr) return false;
+  if (block->state != Block::State::kLive) return true;
+  stats_.live_buffers--;
+  stats_.live_bytes -= data.bytes;
+  room_.Settle(std::exchange(block->claimed_bytes, 0));
+  if (IsQuiet(pending)) {
+    Retire(*block);
+    RetireHeld(pending);
+  } else {
+    block->state = Block::State::kHeld;
+    held_[pending].insert(data.start);
+  }
+  wake_();
+  return true;
+}
+
+void Allocator::Retire(Block& block) {
+  block.state = Block::State::kRetired;
+  PageHeap* heap = HeapOf(block.home);
+  if (heap == nullptr) return EmptyOwnMapping(os_, block);
+  heap->Retire(block.span.range);
+}
+
+void Allocator::RetireHeld(PendingRequests pending) {
+  const auto entry = held_.find(pending);
+  if (entry == held_.end()) return;
+  for (const uintptr_t address : entry->second) Retire(blocks_.at(address));
+  held_.erase(entry);
+}
+
+void Allocator::Release(uintptr_t address) {
+  const Lock held(mutex_);
+  const auto entry = blocks_.find(address);
+  const Block& block = entry->second;
+  if (block.state == Block::State::kLive) {
+    stats_.live_buffers--;
+    stats_.live_bytes -= block.data.bytes;
+  } else if (block.state == Block::State::kHeld) {
+    for (auto& [pending, addresses] : held_) addresses.erase(address);
+  }
+  if (block.claimed_bytes > 0) room_.Settle(block.claimed_bytes);
+  if (block.has_thin_tail) whole_tail_credits_ = std::min(whole_tail_credits_ + 1, kMostThinTails);
+  GiveBack(block);
+  blocks_.erase(entry);
+  wake_();
+}
+
+void Allocator::GiveBack(const Block& block) {
+  const Range range = block.span.range;
+  if (PageHeap* heap = HeapOf(block.home)) {
+    if (block.is_adopted) {
+      os_.Advise(range.Inner(host_.sizes.huge_bytes), Advice::kNoHuge);
+      os_.Discard(range.Inner(host_.sizes.huge_bytes));
+    }
+    return heap->Give(range);
+  }
+  ReleaseOwnMapping(os_, block);
+  stats_.reserved_bytes -= range.bytes;
+  if (block.home == Home::kMemalign) memalign_blocks_--;
+}
+
+Block* Allocator::BlockAt(Range data) {
+  const auto entry = blocks_.find(data.start);
+  return entry != blocks_.end() && entry->second.data.bytes == data.bytes ? &entry->second : nullptr;
+}
+
+std::optional<Block> Allocator::Find(Range data) {
+  const Lock held(mutex_);
+  const Block* block = BlockAt(data);
+  return block != nullptr ? std::optional(*block) : std::nullopt;
+}
+
+bool Allocator::Adopt(Range data, Range part) {
+  const Lock held(mutex_);
+  Block* block = BlockAt(data);
+  if (block == nullptr) return false;
+  os_.Advise(part.Inner(host_.sizes.huge_bytes), Advice::kHuge);
+  block->is_adopted = block->home == Home::kSmallHeap;
+  block->request.huge = true;
+  return true;
+}
+
+std::optional<Range> Allocator::Lend(const Loan& loan) {
+  Lock held(mutex_);
+  PageHeap& heap = loan.huge ? huge_heap_ : small_heap_;
+  auto span = heap.Take(AlignUp(loan.bytes, kGranuleBytes), std::max(loan.alignment, kGranuleBytes), loan.reuse);
+  if (!span) return std::nullopt;
+  if (const size_t new_bytes = span->unpopulated.bytes; new_bytes > 0) {
+    wake_();
+    if (!ClaimRoom(new_bytes, Need::kOptional, held)) {
+      heap.Give(span->range);
+      return std::nullopt;
+    }
+    room_.Settle(new_bytes);
+    // The runtime is about to touch them.
+    heap.MarkPopulated(span->unpopulated);
+  }
+  held.unlock();
+  if (!loan.zeroed) span->dirty = {};
+  Clear(*span, span->range);
+  return Range{span->range.start, loan.bytes};
+}
+
+void Allocator::Hollow(Range range, bool huge) {
+  const Lock held(mutex_);
+  (huge ? huge_heap_ : small_heap_).Hollow(range);
+  wake_();
+}
+
+void Allocator::TakeBack(Range range, bool huge) {
+  const Lock held(mutex_);
+  (huge ? huge_heap_ : small_heap_).Give({range.start, AlignUp(range.bytes, kGranuleBytes)});
+  wake_();
+}
+
+bool Allocator::ReleaseIdle() {
+  const Lock held(mutex_);
+  for (auto entry = held_.begin(); entry != held_.end();) {
+    const auto& [pending, addresses] = *entry++;
+    if (addresses.empty() || IsQuiet(pending)) RetireHeld(pending);
+  }
+  const bool huge_has_more = huge_heap_.ReleaseIdle();
+  const bool small_has_more = small_heap_.ReleaseIdle();
+  if (!huge_has_more) whole_tail_credits_ = 0;
+  return huge_has_more || small_has_more || !held_.empty();
+}
+
+void Allocator::Trim(bool held_blocks_too) {
+  const Lock held(mutex_);
+  while (held_blocks_too && !held_.empty()) RetireHeld(held_.begin()->first);
+  huge_heap_.ReleaseNow();
+  small_heap_.ReleaseNow();
+  whole_tail_credits_ = 0;
+  room_.Forget();
+}
+
+void Allocator::OnThreadExit(PendingRequests pending) {
+  const Lock held(mutex_);
+  RetireHeld(pending);
 }
 
 Stats Allocator::stats() {
-  const std::lock_guard lock(mutex_);
+  const Lock held(mutex_);
   Stats stats = stats_;
-  for (const Heap* heap : {&huge_heap_, &small_heap_}) {
-    stats.cached_bytes += heap->runs.cached_bytes() + heap->packer.idle_bytes();
-    stats.reserved_bytes += heap->runs.mapped_bytes();
-    stats.packed_slack_bytes += heap->packer.slack_bytes();
-  }
+  stats.cached_bytes = huge_heap_.cached_bytes() + small_heap_.cached_bytes();
+  stats.reserved_bytes += huge_heap_.reserved_bytes() + small_heap_.reserved_bytes();
   return stats;
-}
-
-std::optional<Block> Allocator::Place(const Request& request) {
-  const size_t huge_bytes = sizes_.huge_bytes;
-  const bool shares_pages = huge_bytes <= kLargestSharedPageBytes;
-  const bool is_small = request.bytes < huge_bytes;
-  Block block;
-  block.data.bytes = request.bytes;
-  block.lazy = request.lazy;
-  // A small buffer that is to stay sparse must not bring in a huge page.
-  block.huge = request.huge && !(is_small && (request.lazy || !shares_pages));
-
-  const bool uses_hugetlb = request.source == Source::kHugetlb && (shares_pages || !is_small);
-  if (!uses_hugetlb && request.bytes < std::min(huge_bytes, kLargestSharedPageBytes)) return PlacePacked(block);
-
-  // Until the block is placed, `data` is relative to `extent`.
-  block.data.start = request.colour ? NextColourBytes() : 0;
-  block.extent.bytes =
-      AlignUp(block.data.end(), block.huge ? huge_bytes : std::min(huge_bytes, kLargestSharedPageBytes));
-  if (uses_hugetlb) return PlaceHugetlb(block);
-  if (block.huge && !RoundsUp(request, block.data.end())) {
-    if (live_tails_ < kMostTails || !shares_pages) {
-      block.tail_bytes = huge_bytes;
-    } else if (request.bytes < 16 * huge_bytes) {
-      return PlacePacked(block);
-    }
-  }
-  return request.source == Source::kMemalign ? PlaceMemalign(block) : PlaceRun(block, request);
-}
-
-std::optional<Block> Allocator::PlacePacked(Block block) {
-  const auto slot = HeapOf(block).packer.Allocate(block.data.bytes);
-  if (!slot) return std::nullopt;
-  block.kind = Block::Kind::kPacked;
-  block.extent = slot->range;
-  block.data.start = slot->range.start;
-  block.warm_bytes = slot->holds_old_bytes ? block.data.bytes : 0;
-  return block;
-}
-
-std::optional<Block> Allocator::PlaceRun(Block block, const Request& request) {
-  const auto run =
-      HeapOf(block).runs.Acquire(block.extent.bytes, request.lazy || request.cold ? 0 : block.body().bytes);
-  if (!run) return std::nullopt;
-  block.extent = run->range;
-  block.data.start += run->range.start;
-  if (block.tail_bytes > 0) os_.Advise({block.body().end(), block.tail_bytes}, Advice::kNoHuge);
-  const uintptr_t warm_end = std::min(run->range.start + run->warm_bytes, block.data.end());
-  block.warm_bytes = Range::Between(block.data.start, warm_end).bytes;
-  return block;
-}
-
-std::optional<Block> Allocator::PlaceMemalign(Block block) {
-  if (os_.AllocateAligned(block.extent.bytes, sizes_.huge_bytes, &block.extent.start) != 0) return std::nullopt;
-  // Memory that malloc reuses has old bytes, and page tables that rule out huge faults.
-  if (os_.Replace(block.extent, Commit::kCounted) != 0) {
-    os_.FreeAligned(block.extent.start);
-    return std::nullopt;
-  }
-  os_.Advise(block.extent, Advice::kDontFork);
-  os_.Advise(block.body(), block.huge ? Advice::kHuge : Advice::kNoHuge);
-  if (block.tail_bytes > 0) os_.Advise({block.body().end(), block.tail_bytes}, Advice::kNoHuge);
-  block.kind = Block::Kind::kMemalign;
-  block.data.start += block.extent.start;
-  stats_.reserved_bytes += block.extent.bytes;
-  return block;
-}
-
-std::optional<Block> Allocator::PlaceHugetlb(Block block) {
-  if (os_.MapHugetlb(block.extent.bytes, sizes_.huge_bytes, &block.extent.start) != 0) return std::nullopt;
-  os_.Advise(block.extent, Advice::kDontFork);
-  block.kind = Block::Kind::kHugetlb;
-  block.data.start += block.extent.start;
-  stats_.reserved_bytes += block.extent.bytes;
-  return block;
-}
-
-// Whether the last, partly used huge page is worth having whole.
-bool Allocator::RoundsUp(const Request& request, size_t used_bytes) const {
-  const size_t huge_bytes = sizes_.huge_bytes;
-  const size_t waste_bytes = AlignUp(used_bytes, huge_bytes) - used_bytes;
-  if (waste_bytes == 0 || request.round_up) return true;
-  const size_t over_bytes = request.bytes % huge_bytes;
-  if (over_bytes > 0 && over_bytes < huge_bytes / 8) return false;
-  return waste_bytes <= request.bytes / 16 || rounding_waste_bytes_ + waste_bytes <= kRoundingAllowanceBytes;
-}
-
-// Each step moves on by a cache line, for the sets of L1, and by a page, for those of the larger caches.
-size_t Allocator::NextColourBytes() { return colours_used_++ % kColours * (4096 + Packer::kGranuleBytes); }
-
-void Allocator::Count(const Block& block, int direction) {
-  const auto add = [direction](size_t& total, size_t amount) {
-    total = direction > 0 ? total + amount : total - amount;
-  };
-  add(stats_.live_buffers, 1);
-  add(stats_.live_bytes, block.data.bytes);
-  if (block.tail_bytes > 0) {
-    add(live_tails_, 1);
-  } else if (block.huge && block.kind != Block::Kind::kPacked) {
-    add(rounding_waste_bytes_, block.extent.bytes - block.data.bytes);
-  }
 }
 
 }  // namespace hugepages::alloc

@@ -1,100 +1,115 @@
-// The allocator's core: it decides where each buffer goes. Safe to call from any thread.
 #pragma once
 
-#include <mutex>
-#include <optional>
+#include <functional>
+#include <set>
+#include <variant>
 
-#include "alloc/packer.h"
-#include "alloc/page_heap.h"
+#include "alloc/block.h"
+#include "alloc/populator.h"
+#include "alloc/room.h"
 
 namespace hugepages::alloc {
-
-enum class Source : uint8_t { kMmap, kMemalign, kHugetlb };
-
-struct Request {
-  size_t bytes = 0;
-  Source source = Source::kMmap;
-  bool huge = true;
-  bool zeroed = true;
-  // Stays untouched: it gets no warm pages and leaves none.
-  bool lazy = false;
-  // Gets no warm pages, because clearing them would block the caller.
-  bool cold = false;
-  bool colour = false;
-  // The last part gets a whole huge page, whatever that wastes.
-  bool round_up = false;
-};
-
-// A buffer's memory. It is allocated, perhaps freed, and released when no view of it is left.
-struct Block {
-  enum class Kind : uint8_t { kPacked, kRun, kMemalign, kHugetlb };
-
-  Range data;
-  // All the addresses that the block holds.
-  Range extent;
-  // The end of the extent that is kept on small pages.
-  size_t tail_bytes = 0;
-  // This much of the start of the data was used before, and may hold old bytes.
-  size_t warm_bytes = 0;
-  Kind kind = Kind::kRun;
-  bool huge = true;
-  bool lazy = false;
-  bool freed = false;
-
-  Range body() const { return {extent.start, extent.bytes - tail_bytes}; }
-};
 
 struct Stats {
   size_t live_buffers = 0;
   size_t live_bytes = 0;
   size_t cached_bytes = 0;
   size_t reserved_bytes = 0;
-  size_t packed_slack_bytes = 0;
   uint64_t allocations = 0;
   uint64_t cache_hits = 0;
 };
 
+enum class Refusal : uint8_t { kNoAddresses, kNoRoom };
+
+// A thread's count of the reads and writes that it has in flight. Other threads only read it.
+using PendingRequests = const unsigned*;
+
+struct Host {
+  PageSizes sizes;
+  unsigned processors;
+  // False under the mode `never`, which MADV_COLLAPSE would ignore.
+  bool may_collapse;
+};
+
+struct Loan {
+  size_t bytes;
+  size_t alignment;
+  bool huge;
+  bool zeroed;
+  PageHeap::Reuse reuse;
+};
+
+// The memory of all threads' buffers. A block is named by the address of its data, which stays its own until
+// Release. Safe to call from any thread; the lock is never held while pages are faulted in or cleared.
 class Allocator {
  public:
-  Allocator(Os& os, PageSizes sizes, size_t cache_limit_bytes);
+  // `wake` is called whenever a later ReleaseIdle could have work.
+  Allocator(Os& os, Host host, std::function<void()> wake);
 
-  std::optional<Block> Allocate(const Request& request);
-  // Takes the memory away but keeps the addresses, so that stale views stay harmless. Idempotent.
-  void Free(Block& block, Pages pages);
-  void Release(Block& block, Pages pages);
-  // Gives back the warm pages that have gone unused for `idle_micros`.
-  void Trim(uint64_t idle_micros);
+  // The block is not ready for use until all of it has been through Prepare.
+  std::variant<Block, Refusal> Allocate(const Request& request);
+  // Clears and faults in one piece of a block. Returns 0 or an errno.
+  int Prepare(const Block& block, Range piece, unsigned threads);
+  // Ends the life of a block's contents, once `pending` is zero. False unless `data` is exactly one block's.
+  bool Free(Range data, PendingRequests pending);
+  // To be called when nothing can reach the block any more.
+  void Release(uintptr_t address);
+
+  std::optional<Block> Find(Range data);
+  // Advises a part of a block to be huge. False unless `data` is exactly one block's.
+  bool Adopt(Range data, Range part);
+
+  // For memory that the runtime keeps track of itself. No block is made, nothing is faulted in, and the range may come
+  // back in parts. Nothing if there is no room.
+  std::optional<Range> Lend(const Loan& loan);
+  void TakeBack(Range range, bool huge);
+  // See PageHeap::Hollow.
+  void Hollow(Range range, bool huge);
+
+  // To be called about once a second. Returns whether a later call could release more.
+  bool ReleaseIdle();
+  // Gives back the memory of freed blocks, and thins the pages that waste most.
+  void Trim(bool held_blocks_too);
+  // To be called before `pending` goes away.
+  void OnThreadExit(PendingRequests pending);
+
   Stats stats();
-  // While this is held, no other thread moves or remaps a buffer.
-  std::unique_lock<std::mutex> Hold() { return std::unique_lock(mutex_); }
+  const Host& host() const { return host_; }
+  Room& room() { return room_; }
+  Populator& populator() { return populator_; }
 
  private:
-  struct Heap {
-    Heap(Os& os, size_t huge_bytes, Advice advice, size_t cache_limit_bytes);
+  using Lock = std::unique_lock<std::mutex>;
 
-    PageHeap runs;
-    Packer packer;
-  };
-
-  Heap& HeapOf(const Block& block) { return block.huge ? huge_heap_ : small_heap_; }
-  std::optional<Block> Place(const Request& request);
-  std::optional<Block> PlacePacked(Block block);
-  std::optional<Block> PlaceRun(Block block, const Request& request);
-  std::optional<Block> PlaceMemalign(Block block);
-  std::optional<Block> PlaceHugetlb(Block block);
-  bool RoundsUp(const Request& request, size_t used_bytes) const;
-  size_t NextColourBytes();
-  void Count(const Block& block, int direction);
+  Block::Home HomeFor(const Request& request) const;
+  PageHeap* HeapOf(Block::Home home);
+  bool Place(Block& block);
+  bool WantsThinTail(const Block& block, size_t bytes);
+  bool ClaimRoomFor(Block& block, Lock& held);
+  bool ClaimRoom(size_t bytes, Need need, Lock& held);
+  void Clear(const Span& span, Range piece) const;
+  void Retire(Block& block);
+  void RetireHeld(PendingRequests pending);
+  void GiveBack(const Block& block);
+  Block* BlockAt(Range data);
 
   Os& os_;
-  const PageSizes sizes_;
+  const Host host_;
+  const std::function<void()> wake_;
+  Room room_;
+  Populator populator_;
+
   std::mutex mutex_;
-  Heap huge_heap_;
-  Heap small_heap_;
+  PageHeap huge_heap_;
+  PageHeap small_heap_;
+  std::unordered_map<uintptr_t, Block> blocks_;
+  std::map<PendingRequests, std::set<uintptr_t>> held_;
   Stats stats_;
-  size_t live_tails_ = 0;
-  size_t rounding_waste_bytes_ = 0;
+  size_t memalign_blocks_ = 0;
   size_t colours_used_ = 0;
+  // Each thin tail that is released lets one later tail have a whole huge page, which a loop can then reuse.
+  size_t whole_tail_credits_ = 0;
+  uint64_t next_relief_micros_ = 0;
 };
 
 }  // namespace hugepages::alloc

@@ -2,7 +2,7 @@
 
 #include <cerrno>
 #include <cstring>
-#include <initializer_list>
+#include <vector>
 
 namespace hugepages::alloc {
 namespace {
@@ -44,9 +44,16 @@ void CollapseInPlace(Os& os, PageSizes sizes, Range range, bool fill) {
   }
 }
 
+size_t ResidentBytes(Os& os, PageSizes sizes, Range pages) {
+  std::vector<unsigned char> flags(pages.bytes / sizes.small_bytes);
+  if (os.Residency(pages, flags.data()) != 0) return 0;
+  const auto resident = std::count_if(flags.begin(), flags.end(), [](unsigned char each) { return (each & 1) != 0; });
+  return static_cast<size_t>(resident) * sizes.small_bytes;
+}
+
 void DiscardInPlace(Os& os, PageSizes sizes, Range range) {
   const Range pages = range.Inner(sizes.small_bytes);
-  if (pages.empty() || os.Advise(pages, Advice::kDiscard) != 0) return;
+  if (pages.empty() || os.Discard(pages) != 0) return;
   for (const Range edge : {Range::Between(range.start, pages.start), Range::Between(pages.end(), range.end())}) {
     memset(edge.pointer(), 0, edge.bytes);
   }

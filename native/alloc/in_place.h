@@ -13,6 +13,9 @@ bool AdviseInPlace(Os& os, PageSizes sizes, Range allocation, Range part, Advice
 // reads nor changes a byte, so the memory may be unmapped meanwhile.
 void CollapseInPlace(Os& os, PageSizes sizes, Range range, bool fill);
 
+// How much of these whole small pages is in memory; 0 if any of them is not mapped.
+size_t ResidentBytes(Os& os, PageSizes sizes, Range pages);
+
 // Zeroes `range` and gives its whole pages back.
 void DiscardInPlace(Os& os, PageSizes sizes, Range range);
 

@@ -1,59 +1,115 @@
 #pragma once
 
-#include <optional>
-#include <vector>
+#include <unordered_map>
 
 #include "alloc/address_space.h"
 
 namespace hugepages::alloc {
 
-// What becomes of the pages of memory that is given up.
-enum class Pages : uint8_t { kKeepWarm, kDiscard };
-
-struct Run {
+// A range that the heap has lent, with the work that the borrower does outside the heap's lock.
+struct Span {
   Range range;
-  // This much of the start was used before and may hold old bytes. The rest reads as zeros.
-  size_t warm_bytes = 0;
+  // The part that may not be zero.
+  Range dirty;
+  // The pages that may have no memory behind them. They can reach past `range`.
+  Range unpopulated;
+  // The part whose pages came from the cache. The kernel may take each of them until it is written to.
+  Range reused;
 };
 
-// Runs of whole huge pages, with a bounded cache of pages that are already faulted in.
-// Cached pages sit at addresses that no view refers to.
+// Lends ranges of any size from pages of one large size, which are huge pages if the advice says so. Each byte of a
+// page is in one of three states:
+//
+//   free --Take--> live --Retire--> retired (its contents are dead, but its addresses are still lent)
+//     ^-------------'---------Give-----'
+//
+// A page with no live byte is cached: it keeps its memory, which the kernel may take back, until it has idled.
+// A page with few live bytes may be thinned: it is split into small pages, and keeps only those that are live.
+// Not thread-safe.
 class PageHeap {
  public:
-  PageHeap(Os& os, size_t huge_bytes, Advice advice, size_t cache_limit_bytes)
-      : os_(os), space_(os, huge_bytes, advice), cache_limit_bytes_(cache_limit_bytes) {}
+  // Whether a range may, or must, be on pages that are in use or cached already.
+  enum class Reuse : uint8_t { kPreferred, kRequired, kNone };
 
-  // Up to `warm_bytes` of the start come from the cache.
-  std::optional<Run> Acquire(size_t bytes, size_t warm_bytes);
-  // Takes the pages away and leaves the addresses mapped, so that stale views read zeros.
-  void Vacate(Range range, Pages pages);
-  // For addresses that nothing refers to any more.
-  void Release(Range range, Pages pages);
-  // Empties the cache of all that entered it at or before `micros`.
-  void TrimUpTo(uint64_t micros);
+  // Without `may_collapse`, a thinned page that is filled again waits for khugepaged.
+  PageHeap(Os& os, PageSizes sizes, Advice advice, bool may_collapse);
 
+  // Fills the tightest gap, so that the emptier pages drain. Nothing if the kernel refuses more addresses.
+  std::optional<Span> Take(size_t bytes, size_t alignment, Reuse reuse);
+  void Retire(Range range);
+  // Takes back a live or retired range, or a part of a live one.
+  void Give(Range range);
+  // Zeroes whole small pages of a live range, which its borrower has no use for at present. Their memory goes back
+  // if that is worth thinning the page. The page is made whole again once it has filled up.
+  void Hollow(Range range);
+
+  // Only pages that are known to have memory are worth caching.
+  void MarkPopulated(Range pages);
+  // Keeps the pages of a live range from being thinned.
+  void Pin(Range range);
+  // Thins the last page of a range that was just taken, if that page is new and the range is all that it holds.
+  bool ThinLastPage(Span& span);
+
+  // To be called about once a second. Returns whether a later call could release more.
+  bool ReleaseIdle();
+  // Empties the cache, and thins the pages that waste most, however lately they were used.
+  void ReleaseNow() { ReleaseOlderThan(0); }
+
+  size_t page_bytes() const { return sizes_.huge_bytes; }
   size_t cached_bytes() const { return cached_bytes_; }
-  size_t mapped_bytes() const { return space_.mapped_bytes(); }
+  size_t reserved_bytes() const { return addresses_.reserved_bytes(); }
+  size_t thin_pages() const { return thin_pages_; }
 
  private:
-  struct Cached {
-    Range range;
-    uint64_t since_micros;
+  struct Page {
+    size_t lent_bytes = 0;
+    size_t live_bytes = 0;
+    // Past this offset the page has never been lent, and is zero.
+    size_t dirty_bytes = 0;
+    // What Hollow has zeroed in this tick, or since the page was thinned.
+    size_t hollow_bytes = 0;
+    uint32_t last_used_tick = 0;
+    bool populated = false;
+    bool pinned = false;
+    bool thin = false;
+
+    bool is_cached() const { return populated && live_bytes == 0; }
   };
 
-  bool Caches(Range range, Pages pages) const { return pages == Pages::kKeepWarm && range.bytes <= cache_limit_bytes_; }
-  std::optional<size_t> BestFit(size_t bytes) const;
-  Range TakeCached(size_t index, size_t most_bytes);
-  std::optional<Run> AcquireCold(size_t bytes);
-  bool Gather(Run& run, size_t warm_bytes);
-  void EvictOldest();
+  template <typename Visit>
+  void ForEachPage(Range range, Visit visit);
+  Range PageAt(uintptr_t start) const { return {start, page_bytes()}; }
+
+  std::optional<Range> Grow(size_t bytes, size_t alignment, Reuse reuse);
+  void AddPages(Range pages);
+  void Settle(Range range);
+  void Release(Range pages);
+  void ReleaseOlderThan(uint32_t age_ticks);
+  void ThinEmptiest(uint32_t age_ticks);
+  bool Thin(uintptr_t start);
+  void Thicken(uintptr_t start);
+  void ThickenRefilled();
+  void DiscardDeadParts(uintptr_t start);
+  int DiscardPart(Range small_pages);
 
   Os& os_;
-  AddressSpace space_;
-  const size_t cache_limit_bytes_;
-  // Oldest first. The limit keeps it to a few dozen entries.
-  std::vector<Cached> cache_;
+  const PageSizes sizes_;
+  const Advice advice_;
+  const bool may_collapse_;
+  AddressSpace addresses_;
+  // By address. A page that is not here belongs to `addresses_`.
+  std::unordered_map<uintptr_t, Page> pages_;
+  RangeSet free_;
+  RangeSet free_in_thin_pages_;
+  RangeSet retired_;
+  size_t thin_pages_ = 0;
+
   size_t cached_bytes_ = 0;
+  // The limit grows when pages that it turned away are soon needed again, and shrinks as cached pages go unused.
+  size_t cache_limit_bytes_;
+  size_t turned_away_bytes_ = 0;
+  uint32_t tick_ = 0;
+  uint32_t last_change_tick_ = 0;
 };
 
 }  // namespace hugepages::alloc

@@ -44,13 +44,7 @@ int Populator::Populate(Range range) {
     const Range piece = Range::Between(rest.start, std::min(rest.end(), AlignUp(rest.start + 1, sizes_.huge_bytes)));
     const uint64_t began = os_.NowMicros();
     int error = os_.Advise(piece, Advice::kPopulate);
-    if (error == EINVAL || error == EPERM || error == ENOSYS) {
-      // Before Linux 5.14. Adding nothing is a write fault that changes no byte.
-      for (uintptr_t page = piece.start; page < piece.end(); page += sizes_.small_bytes) {
-        __atomic_fetch_add(reinterpret_cast<volatile char*>(std::max(page, range.start)), 0, __ATOMIC_RELAXED);
-      }
-      error = 0;
-    }
+    if (error == EINVAL || error == EPERM || error == ENOSYS) error = TouchEachPage(piece);
     if (error != 0) return error;
     if (const uint64_t took = os_.NowMicros() - began; took > kStallMicrosPerMiB * sizes_.huge_bytes / kMiB) {
       stalls_++;
@@ -61,8 +55,11 @@ int Populator::Populate(Range range) {
   return 0;
 }
 
-int Populator::TopUp(Range range) {
-  return range.empty() || os_.Advise(range.Outer(sizes_.small_bytes), Advice::kPopulate) == 0 ? 0 : Populate(range);
+// For Linux before 5.14. The kernel makes the first write, since a hugetlb page may be refused.
+int Populator::TouchEachPage(Range piece) {
+  if (os_.Touch(piece.start) == EFAULT) return EFAULT;
+  for (uintptr_t page = piece.start; page < piece.end(); page += sizes_.small_bytes) WriteNothing(page);
+  return 0;
 }
 
 int Populator::PopulateInParallel(Range range, unsigned threads) {

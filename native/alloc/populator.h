@@ -6,6 +6,11 @@
 
 namespace hugepages::alloc {
 
+// A write that changes no byte, whatever other threads do meanwhile. The byte may be another buffer's.
+__attribute__((no_sanitize("address", "thread"))) inline void WriteNothing(uintptr_t address) {
+  __atomic_fetch_add(reinterpret_cast<volatile char*>(address), 0, __ATOMIC_RELAXED);
+}
+
 // Faults memory in ahead of its use, and counts the faults that stalled. Safe to call from any thread.
 class Populator {
  public:
@@ -13,8 +18,6 @@ class Populator {
 
   // `range` must stay mapped meanwhile; its contents do not change. Returns 0 or an errno.
   int Populate(Range range);
-  // The same for memory that is mostly there already, where one call is quicker than many.
-  int TopUp(Range range);
   // The same, shared among up to `threads` threads where the range is large enough to repay starting them.
   int PopulateInParallel(Range range, unsigned threads);
 
@@ -22,6 +25,8 @@ class Populator {
   uint64_t stall_micros() const { return stall_micros_; }
 
  private:
+  int TouchEachPage(Range piece);
+
   Os& os_;
   const PageSizes sizes_;
   std::atomic<uint64_t> stalls_{0};

@@ -4,26 +4,35 @@
 #include <optional>
 #include <set>
 #include <utility>
+#include <vector>
 
 #include "os/range.h"
 
 namespace hugepages::alloc {
 
-// Free addresses. Neighbours coalesce; requests get the best fit, and of those the lowest.
+// A set of addresses, in which neighbouring ranges join.
 class RangeSet {
  public:
+  // None of `range` may be in the set.
   void Add(Range range);
-  std::optional<Range> Take(size_t bytes);
-  // Takes exactly `range`, if all of it is free.
-  bool TakeAt(Range range);
+  // Removes whatever part of `range` is in the set.
+  void Remove(Range range);
 
-  size_t longest_bytes() const { return by_length_.empty() ? 0 : by_length_.rbegin()->first; }
+  // An aligned place for `bytes`, in the shortest range that has one, and of those the lowest. It stays in the set.
+  std::optional<Range> BestFit(size_t bytes, size_t alignment) const;
+  Range Longest() const;
+  bool Contains(Range range) const;
+  // The parts of `range` that are in the set, in order.
+  std::vector<Range> Within(Range range) const;
 
  private:
-  void Insert(Range range);
-  void Erase(Range range);
+  using ByStart = std::map<uintptr_t, size_t>;
 
-  std::map<uintptr_t, size_t> by_start_;
+  ByStart::const_iterator FirstEndingAfter(uintptr_t address) const;
+  void Insert(Range range);
+  ByStart::const_iterator Erase(ByStart::const_iterator entry);
+
+  ByStart by_start_;
   std::set<std::pair<size_t, uintptr_t>> by_length_;
 };
 

@@ -1,16 +1,18 @@
 // The `alloc` section. lib/alloc/native.ts has its types and says what each function does.
 #include <unistd.h>
-
-#include <functional>
+#include <uv.h>
 
 #include "alloc/in_place.h"
 #include "alloc/isolated_smaps.h"
-#include "binding/alloc_ledger.h"
+#include "binding/alloc_lender.h"
+#include "binding/page_job.h"
 #include "binding/sections.h"
+#include "binding/v8_api.h"
 
 namespace hugepages::binding {
 namespace {
 
+using alloc::Block;
 using Info = const Napi::CallbackInfo&;
 
 // These two mirror lib/alloc/native.ts.
@@ -18,13 +20,15 @@ enum Flag : uint32_t {
   kHuge = 1,
   kZeroed = 2,
   kLazy = 4,
-  kCold = 8,
+  kMustPopulate = 8,
   kColour = 16,
-  kRoundUp = 32,
+  kStrict = 32,
   kMemalign = 64,
   kHugetlb = 128,
+  kShared = 256,
+  kDeferred = 512,
 };
-enum Refusal : uint8_t { kNoMemory, kClogged, kForbidden };
+enum Refusal : uint8_t { kNoAddresses, kNoRoom, kForbidden };
 
 size_t SizeArgument(const Napi::Value& value) {
   constexpr double kLargest = 0x1p53;
@@ -41,84 +45,135 @@ Range RangeArgument(const Napi::Value& view) {
   return {reinterpret_cast<uintptr_t>(data), bytes};
 }
 
-// Runs `work` on the thread pool, keeping `view` alive, and resolves to its errno.
-class PageJob : public Napi::AsyncWorker {
- public:
-  static Napi::Promise Start(const Napi::Value& view, std::function<int()> work) {
-    auto* job = new PageJob(view, std::move(work));
-    job->Queue();
-    return job->deferred_.Promise();
-  }
+alloc::Need NeedArgument(const Napi::Value& required) {
+  return required.As<Napi::Boolean>() ? alloc::Need::kRequired : alloc::Need::kOptional;
+}
 
- private:
-  PageJob(const Napi::Value& view, std::function<int()> work)
-      : AsyncWorker(view.Env(), "hugepages"),
-        view_(Napi::Persistent(view.As<Napi::Object>())),
-        work_(std::move(work)),
-        deferred_(view.Env()) {}
+alloc::Request RequestFrom(size_t bytes, uint32_t flags) {
+  const auto has = [flags](Flag flag) { return (flags & flag) != 0; };
+  alloc::Request request;
+  request.bytes = bytes;
+  if (has(kMemalign)) request.source = alloc::Source::kMemalign;
+  if (has(kHugetlb)) request.source = alloc::Source::kHugetlb;
+  if (has(kMustPopulate)) request.populate = alloc::Populate::kRequired;
+  if (has(kLazy)) request.populate = alloc::Populate::kNo;
+  request.huge = has(kHuge);
+  request.zeroed = has(kZeroed);
+  request.colour = has(kColour);
+  request.strict = has(kStrict);
+  return request;
+}
 
-  void Execute() override { error_ = work_(); }
-  // It fails only in a worker that is being terminated, where nobody waits.
-  void OnOK() override {
-    napi_value error = nullptr;
-    if (napi_create_int32(Env(), error_, &error) == napi_ok) deferred_.Resolve(error);
-  }
-
-  Napi::ObjectReference view_;
-  std::function<int()> work_;
-  Napi::Promise::Deferred deferred_;
-  int error_ = 0;
-};
+// Other runtimes only pretend to have libuv's loop.
+alloc::PendingRequests PendingRequestsOf(Napi::Env env, bool is_node) {
+  uv_loop_t* loop = nullptr;
+  return is_node && napi_get_uv_event_loop(env, &loop) == napi_ok ? &loop->active_reqs.count : nullptr;
+}
 
 class Thread {
  public:
-  Thread(Napi::Env env, Core& core, ThreadTraits traits, unsigned processors)
-      : core_(core), ledger_(std::make_shared<Ledger>(env, core, traits)), processors_(processors) {}
+  Thread(Napi::Env env, Core& core, bool is_node, bool use_v8)
+      : core_(core),
+        allocator_(core.allocator),
+        sizes_(core.allocator.host().sizes),
+        lender_(env, use_v8),
+        pending_(PendingRequestsOf(env, is_node)) {}
+
+  bool uses_v8() const { return lender_.uses_v8(); }
+
+  void OnExit() {
+    allocator_.OnThreadExit(pending_);
+    allocator_.room().Settle(std::exchange(claimed_bytes_, 0));
+  }
 
   Napi::Value Allocate(Info info) {
     const auto refuse = [&](Refusal refusal) { return Napi::Number::New(info.Env(), refusal); };
-    const alloc::Request request = RequestFrom(SizeArgument(info[0]), info[1].As<Napi::Number>().Uint32Value());
-    if (request.bytes == 0) return refuse(kForbidden);
-    if (ledger_->IsClogged(request.bytes) && !info[2].As<Napi::Boolean>()) return refuse(kClogged);
-    auto block = core_.allocator.Allocate(request);
-    if (!block) {
-      ledger_->ReleaseAllUnused();
-      block = core_.allocator.Allocate(request);
+    const uint32_t flags = info[1].As<Napi::Number>().Uint32Value();
+    const alloc::Request request = RequestFrom(SizeArgument(info[0]), flags);
+    if (request.bytes == 0 || ((flags & kShared) != 0 && !uses_v8())) return refuse(kForbidden);
+
+    lender_.BeforeAllocating(request.bytes);
+    auto outcome = allocator_.Allocate(request);
+    if (const auto* refusal = std::get_if<alloc::Refusal>(&outcome); refusal && IsWorthCollecting(*refusal, request)) {
+      v8_api::CollectAllGarbage();
+      outcome = allocator_.Allocate(request);
     }
-    const bool from_pool = request.source == alloc::Source::kHugetlb;
-    if (!block) return refuse(ledger_->has_garbage() && !from_pool ? kClogged : kNoMemory);
-    // Where ordinary memory would wait for the first touch, that touch of a hugetlb page would raise SIGBUS.
-    if (!request.lazy && !request.cold && PopulateBlock(*block) != 0 && from_pool) {
-      core_.allocator.Release(*block, alloc::Pages::kDiscard);
-      return refuse(kNoMemory);
+    if (const auto* refusal = std::get_if<alloc::Refusal>(&outcome)) {
+      return refuse(*refusal == alloc::Refusal::kNoRoom ? kNoRoom : kNoAddresses);
     }
-    napi_value buffer = nullptr;
-    const napi_status status = ledger_->Lend(*block, &buffer);
-    if (status == napi_no_external_buffers_allowed) return refuse(kForbidden);
-    NAPI_THROW_IF_FAILED(info.Env(), status, {});
+    const Block& block = std::get<Block>(outcome);
+    napi_value buffer = lender_.Lend(block.data, (flags & kShared) != 0);
+    if (buffer == nullptr) return refuse(kForbidden);
+    const int error =
+        (flags & kDeferred) != 0 ? 0 : allocator_.Prepare(block, block.data, allocator_.host().processors);
+    // Ordinary memory can wait for its first touch. That touch of a hugetlb page would raise SIGBUS.
+    if (error != 0 && block.home == Block::Home::kHugetlb) {
+      allocator_.Free(block.data, nullptr);
+      return refuse(kNoRoom);
+    }
     return {info.Env(), buffer};
   }
 
-  Napi::Value Free(Info info) { return Napi::Boolean::New(info.Env(), ledger_->Free(RangeArgument(info[0]))); }
+  Napi::Value PrepareAsync(Info info) {
+    const auto block = allocator_.Find(RangeArgument(info[0]));
+    const Range piece = RangeArgument(info[1]);
+    return PageJob::Start(info[0], [&allocator = allocator_, block, piece] {
+      return block ? allocator.Prepare(*block, piece, 1) : allocator.populator().Populate(piece);
+    });
+  }
+
+  Napi::Value Free(Info info) {
+    const Range data = RangeArgument(info[0]);
+    const bool is_block = allocator_.Free(data, info[1].As<Napi::Boolean>() ? nullptr : pending_);
+    if (is_block) lender_.OnFreed(data);
+    return Napi::Boolean::New(info.Env(), is_block);
+  }
+
+  Napi::Value Describe(Info info) {
+    const auto block = allocator_.Find(RangeArgument(info[0]));
+    if (!block) return info.Env().Undefined();
+    auto result = Napi::Object::New(info.Env());
+    result.Set("huge", block->request.huge);
+    result.Set("freed", block->state != Block::State::kLive);
+    return result;
+  }
 
   Napi::Value AddressOf(Info info) { return Napi::BigInt::New(info.Env(), uint64_t{RangeArgument(info[0]).start}); }
+
+  Napi::Value Claim(Info info) {
+    const size_t bytes = SizeArgument(info[0]);
+    const bool fits = allocator_.room().Claim(bytes, NeedArgument(info[1]));
+    if (fits) claimed_bytes_ += bytes;
+    return Napi::Boolean::New(info.Env(), fits);
+  }
+
+  Napi::Value Settle(Info info) {
+    const size_t bytes = std::min(SizeArgument(info[0]), claimed_bytes_);
+    claimed_bytes_ -= bytes;
+    allocator_.room().Settle(bytes);
+    return info.Env().Undefined();
+  }
+
+  Napi::Value Room(Info info) {
+    const alloc::Need need = NeedArgument(info[0]);
+    auto result = Napi::Object::New(info.Env());
+    result.Set("availableBytes", static_cast<double>(allocator_.room().AvailableBytes(need)));
+    result.Set("reserveBytes", static_cast<double>(alloc::Room::ReserveBytes(need)));
+    return result;
+  }
 
   Napi::Value Advise(Info info) {
     const Range whole = RangeArgument(info[0]);
     const Range part = RangeArgument(info[1]);
-    const Advice advice = info[2].As<Napi::Boolean>() ? Advice::kHuge : Advice::kNoHuge;
-    const bool advised = ledger_->Owns(whole) ? core_.os.Advise(part.Inner(core_.sizes.huge_bytes), advice) == 0
-                                              : alloc::AdviseInPlace(core_.os, core_.sizes, whole, part, advice);
-    return Napi::Boolean::New(info.Env(), advised);
+    const bool huge = info[2].As<Napi::Boolean>();
+    return Napi::Boolean::New(
+        info.Env(), (huge && allocator_.Adopt(whole, part)) ||
+                        alloc::AdviseInPlace(core_.os, sizes_, whole, part, huge ? Advice::kHuge : Advice::kNoHuge));
   }
 
   Napi::Value Populate(Info info) {
-    return Napi::Number::New(info.Env(), core_.populator.PopulateInParallel(RangeArgument(info[0]), processors_));
-  }
-
-  Napi::Value PopulateAsync(Info info) {
-    return PageJob::Start(info[0],
-                          [core = &core_, range = RangeArgument(info[0])] { return core->populator.Populate(range); });
+    const unsigned threads = allocator_.host().processors;
+    return Napi::Number::New(info.Env(), allocator_.populator().PopulateInParallel(RangeArgument(info[0]), threads));
   }
 
   Napi::Value Collapse(Info info) {
@@ -129,17 +184,15 @@ class Thread {
   Napi::Value CollapseAsync(Info info) { return PageJob::Start(info[0], CollapseWork(info)); }
 
   Napi::Value Discard(Info info) {
-    alloc::DiscardInPlace(core_.os, core_.sizes, RangeArgument(info[0]));
+    const bool is_quiet = pending_ == nullptr || *pending_ == 0;
+    if (is_quiet || info[1].As<Napi::Boolean>()) alloc::DiscardInPlace(core_.os, sizes_, RangeArgument(info[0]));
     return info.Env().Undefined();
   }
 
   Napi::Value IsolatedSmaps(Info info) {
     bool lossless = false;
     const Range range{info[0].As<Napi::BigInt>().Uint64Value(&lossless), SizeArgument(info[1])};
-    auto held = core_.allocator.Hold();
-    const std::string text = alloc::ReadIsolatedSmaps(core_.os, range);
-    held.unlock();
-    return Napi::String::New(info.Env(), text);
+    return Napi::String::New(info.Env(), alloc::ReadIsolatedSmaps(core_.os, range));
   }
 
   Napi::Value CountRuntimeAllocation(Info info) {
@@ -147,22 +200,13 @@ class Thread {
     return info.Env().Undefined();
   }
 
-  Napi::Value ExpectTick(Info info) {
-    ledger_->ExpectTick();
-    return info.Env().Undefined();
-  }
-
-  Napi::Value Tick(Info info) { return Napi::Boolean::New(info.Env(), ledger_->Tick()); }
-
   Napi::Value Trim(Info info) {
-    ledger_->ReleaseAllUnused();
-    core_.allocator.Trim(0);
+    allocator_.Trim(info[0].As<Napi::Boolean>());
     return info.Env().Undefined();
   }
 
   Napi::Value Stats(Info info) {
-    core_.orphans.Reap();
-    const alloc::Stats stats = core_.allocator.stats();
+    const alloc::Stats stats = allocator_.stats();
     auto result = Napi::Object::New(info.Env());
     const auto set = [&](const char* name, uint64_t value) { result.Set(name, static_cast<double>(value)); };
     set("liveBuffers", stats.live_buffers);
@@ -172,84 +216,78 @@ class Thread {
     set("allocations", stats.allocations + core_.runtime_allocations);
     set("cacheHits", stats.cache_hits);
     set("runtimeAllocations", core_.runtime_allocations);
-    set("stalls", core_.populator.stalls());
-    result.Set("stallMs", static_cast<double>(core_.populator.stall_micros()) / 1000);
+    set("stalls", allocator_.populator().stalls());
+    result.Set("stallMs", static_cast<double>(allocator_.populator().stall_micros()) / 1000);
     return result;
   }
 
  private:
-  static alloc::Request RequestFrom(size_t bytes, uint32_t flags) {
-    const auto has = [flags](Flag flag) { return (flags & flag) != 0; };
-    alloc::Request request;
-    request.bytes = bytes;
-    if (has(kMemalign)) request.source = alloc::Source::kMemalign;
-    if (has(kHugetlb)) request.source = alloc::Source::kHugetlb;
-    request.huge = has(kHuge);
-    request.zeroed = has(kZeroed);
-    request.lazy = has(kLazy);
-    request.cold = has(kCold);
-    request.colour = has(kColour);
-    request.round_up = has(kRoundUp);
-    return request;
-  }
-
-  int PopulateBlock(const alloc::Block& block) {
-    const Range warm{block.data.start, block.warm_bytes};
-    if (const int error = core_.populator.TopUp(warm)) return error;
-    return core_.populator.PopulateInParallel(Range::Between(warm.end(), block.data.end()), processors_);
+  // Collecting everything is slow, so it is only done where the call would otherwise throw.
+  bool IsWorthCollecting(alloc::Refusal refusal, const alloc::Request& request) const {
+    if (!uses_v8() || request.source == alloc::Source::kHugetlb) return false;
+    return refusal == alloc::Refusal::kNoAddresses || request.populate == alloc::Populate::kRequired;
   }
 
   std::function<int()> CollapseWork(Info info) {
-    return [core = &core_, range = RangeArgument(info[0]), fill = info[1].As<Napi::Boolean>().Value()] {
-      alloc::CollapseInPlace(core->os, core->sizes, range, fill);
-      return 0;
-    };
+    return
+        [&os = core_.os, sizes = sizes_, range = RangeArgument(info[0]), fill = info[1].As<Napi::Boolean>().Value()] {
+          alloc::CollapseInPlace(os, sizes, range, fill);
+          return 0;
+        };
   }
 
   Core& core_;
-  const std::shared_ptr<Ledger> ledger_;
-  const unsigned processors_;
+  alloc::Allocator& allocator_;
+  const PageSizes sizes_;
+  Lender lender_;
+  const alloc::PendingRequests pending_;
+  // Claimed for the runtime's memory, and not yet settled.
+  size_t claimed_bytes_ = 0;
 };
 
-// The first thread to ask decides the sizes.
-Core& SharedCore(Napi::Env env, size_t huge_bytes, size_t cache_limit_bytes) {
+alloc::Host HostFrom(const Napi::Object& setup) {
   const auto small_bytes = static_cast<size_t>(sysconf(_SC_PAGESIZE));
+  size_t huge_bytes = SizeArgument(setup["hugeBytes"]);
   // Where the host does not say, a PMD covers one page of 8-byte entries.
   if (huge_bytes == 0) huge_bytes = small_bytes * (small_bytes / 8);
   if (huge_bytes < small_bytes || (huge_bytes & (huge_bytes - 1)) != 0) {
-    throw Napi::RangeError::New(env, "A huge page must be a power of two, and no smaller than a page");
+    throw Napi::RangeError::New(setup.Env(), "A huge page must be a power of two, and no smaller than a page");
   }
-  static Core& core = *new Core({small_bytes, huge_bytes}, cache_limit_bytes);
-  return core;
+  const auto processors = static_cast<unsigned>(SizeArgument(setup["processors"]));
+  return {{small_bytes, huge_bytes}, processors, setup.Get("mayCollapse").ToBoolean()};
 }
 
 Napi::Value Open(Info info) {
-  const Napi::Env env = info.Env();
+  Napi::Env env = info.Env();
   const auto setup = info[0].As<Napi::Object>();
-  Core& core = SharedCore(env, SizeArgument(setup["hugeBytes"]), SizeArgument(setup["cacheLimitBytes"]));
-  const ThreadTraits traits{setup.Get("isNode").ToBoolean(), SizeArgument(setup["garbageLimitBytes"])};
-  const auto thread = std::make_shared<Thread>(env, core, traits, SizeArgument(setup["processors"]));
+  Core& core = Core::Open(HostFrom(setup));
+  const auto thread =
+      std::make_shared<Thread>(env, core, setup.Get("isNode").ToBoolean(), setup.Get("useV8").ToBoolean());
+  env.AddCleanupHook([thread] { thread->OnExit(); });
 
   auto result = Napi::Object::New(env);
   const auto add = [&](const char* name, Napi::Value (Thread::*method)(Info)) {
     result.Set(name, Napi::Function::New(
                          env, [thread, method](Info call) { return (*thread.*method)(call); }, name));
   };
-  result.Set("pageBytes", static_cast<double>(core.sizes.small_bytes));
-  result.Set("hugeBytes", static_cast<double>(core.sizes.huge_bytes));
+  result.Set("pageBytes", static_cast<double>(core.allocator.host().sizes.small_bytes));
+  result.Set("hugeBytes", static_cast<double>(core.allocator.host().sizes.huge_bytes));
+  result.Set("usesV8", thread->uses_v8());
   add("allocate", &Thread::Allocate);
+  add("prepareAsync", &Thread::PrepareAsync);
   add("free", &Thread::Free);
+  add("describe", &Thread::Describe);
   add("addressOf", &Thread::AddressOf);
+  add("claim", &Thread::Claim);
+  add("settle", &Thread::Settle);
+  add("room", &Thread::Room);
   add("advise", &Thread::Advise);
   add("populate", &Thread::Populate);
-  add("populateAsync", &Thread::PopulateAsync);
   add("collapse", &Thread::Collapse);
   add("collapseAsync", &Thread::CollapseAsync);
   add("discard", &Thread::Discard);
   add("isolatedSmaps", &Thread::IsolatedSmaps);
   add("countRuntimeAllocation", &Thread::CountRuntimeAllocation);
-  add("expectTick", &Thread::ExpectTick);
-  add("tick", &Thread::Tick);
   add("trim", &Thread::Trim);
   add("stats", &Thread::Stats);
   return result;

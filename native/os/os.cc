@@ -1,10 +1,13 @@
 #include "os/os.h"
 
+#include <fcntl.h>
+#include <linux/futex.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
+#include <array>
 #include <cerrno>
 #include <cstdlib>
 #include <ctime>
@@ -13,20 +16,17 @@ namespace hugepages {
 namespace {
 
 // Newer than the oldest headers that we build with.
-constexpr int kMapFixedNoReplace = 0x100000;
 constexpr int kMapHugeShift = 26;
-constexpr long kMremapDontUnmap = 4;
+constexpr int kMlockOnFault = 1;
 constexpr int kMadvPopulateWrite = 23;
 constexpr int kMadvCollapse = 25;
 
+constexpr int kAnonymous = MAP_PRIVATE | MAP_ANONYMOUS;
+constexpr int kWritable = PROT_READ | PROT_WRITE;
+
 int ErrnoOf(long result) { return result == -1 ? errno : 0; }
 
-int MapAnonymous(Range range, int flags, uintptr_t* start) {
-  void* mapped = mmap(range.pointer(), range.bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | flags, -1, 0);
-  if (mapped == MAP_FAILED) return errno;
-  *start = reinterpret_cast<uintptr_t>(mapped);
-  return 0;
-}
+void LockOnFault(Range range) { syscall(SYS_mlock2, range.start, range.bytes, kMlockOnFault); }
 
 int AdviceNumber(Advice advice) {
   switch (advice) {
@@ -36,8 +36,8 @@ int AdviceNumber(Advice advice) {
       return MADV_NOHUGEPAGE;
     case Advice::kDontFork:
       return MADV_DONTFORK;
-    case Advice::kDiscard:
-      return MADV_DONTNEED;
+    case Advice::kLazyFree:
+      return MADV_FREE;
     case Advice::kPopulate:
       return kMadvPopulateWrite;
     case Advice::kCollapse:
@@ -52,36 +52,66 @@ int AdviceNumber(Advice advice) {
 
 }  // namespace
 
-int Os::Map(size_t bytes, uintptr_t* start) { return MapAnonymous({0, bytes}, MAP_NORESERVE, start); }
+int Os::Map(size_t bytes, size_t alignment, uintptr_t* start) {
+  // Without access at first, because mlockall would fill a writable mapping before it could be advised.
+  void* mapped = mmap(nullptr, bytes + alignment, PROT_NONE, kAnonymous | MAP_NORESERVE, -1, 0);
+  if (mapped == MAP_FAILED) return errno;
+  const Range padded{reinterpret_cast<uintptr_t>(mapped), bytes + alignment};
+  const Range range{AlignUp(padded.start, alignment), bytes};
+  if (range.start > padded.start) munmap(padded.pointer(), range.start - padded.start);
+  munmap(reinterpret_cast<void*>(range.end()), padded.end() - range.end());
+
+  const bool is_locked = ErrnoOf(madvise(range.pointer(), bytes, MADV_DONTNEED)) == EINVAL;
+  if (is_locked) LockOnFault(range);
+  if (const int error = ErrnoOf(mprotect(range.pointer(), bytes, kWritable))) {
+    munmap(range.pointer(), bytes);
+    return error;
+  }
+  *start = range.start;
+  return 0;
+}
 
 int Os::MapHugetlb(size_t bytes, size_t page_bytes, uintptr_t* start) {
   const unsigned size_flag = static_cast<unsigned>(__builtin_ctzl(page_bytes)) << kMapHugeShift;
-  return MapAnonymous({0, bytes}, MAP_HUGETLB | static_cast<int>(size_flag), start);
+  void* mapped = mmap(nullptr, bytes, kWritable, kAnonymous | MAP_HUGETLB | static_cast<int>(size_flag), -1, 0);
+  if (mapped == MAP_FAILED) return errno;
+  *start = reinterpret_cast<uintptr_t>(mapped);
+  return 0;
 }
 
-int Os::Claim(Range range) {
-  uintptr_t start = 0;
-  if (const int error = MapAnonymous(range, MAP_NORESERVE | kMapFixedNoReplace, &start)) return error;
-  if (start == range.start) return 0;
-  // Before Linux 4.17 the address is only a hint.
-  Unmap({start, range.bytes});
-  return EEXIST;
-}
-
-int Os::Replace(Range range, Commit commit) {
-  uintptr_t start = 0;
-  return MapAnonymous(range, MAP_FIXED | (commit == Commit::kCounted ? 0 : MAP_NORESERVE), &start);
+// mmap(MAP_FIXED) unmaps the range before it asks for commit, and leaves a hole if that is refused. A mapping that
+// moves has its commit already.
+int Os::Replace(Range range) {
+  void* fresh = mmap(nullptr, range.bytes, kWritable, kAnonymous, -1, 0);
+  if (fresh == MAP_FAILED) return errno;
+  if (mremap(fresh, range.bytes, range.bytes, MREMAP_MAYMOVE | MREMAP_FIXED, range.pointer()) != MAP_FAILED) return 0;
+  const int error = errno;
+  munmap(fresh, range.bytes);
+  return error;
 }
 
 int Os::Unmap(Range range) { return ErrnoOf(munmap(range.pointer(), range.bytes)); }
 
-int Os::MovePages(Range from, uintptr_t to) {
-  constexpr long kFlags = MREMAP_MAYMOVE | MREMAP_FIXED | kMremapDontUnmap;
-  return ErrnoOf(syscall(SYS_mremap, from.start, from.bytes, from.bytes, kFlags, to));
-}
-
 int Os::Advise(Range range, Advice advice) {
   return ErrnoOf(madvise(range.pointer(), range.bytes, AdviceNumber(advice)));
+}
+
+int Os::Discard(Range range) {
+  int error = ErrnoOf(madvise(range.pointer(), range.bytes, MADV_DONTNEED));
+  if (error == EINVAL && munlock(range.pointer(), range.bytes) == 0) {
+    error = ErrnoOf(madvise(range.pointer(), range.bytes, MADV_DONTNEED));
+    if (error == 0) LockOnFault(range);
+  }
+  return error;
+}
+
+int Os::Residency(Range range, unsigned char* pages) { return ErrnoOf(mincore(range.pointer(), range.bytes, pages)); }
+
+// The kernel adds 0 to the word, atomically, and wakes nobody who matters.
+int Os::Touch(uintptr_t address) {
+  uint32_t unwatched = 0;
+  const int add_nothing = FUTEX_OP(FUTEX_OP_ADD, 0, FUTEX_OP_CMP_EQ, 0);
+  return ErrnoOf(syscall(SYS_futex, &unwatched, FUTEX_WAKE_OP_PRIVATE, 0, 0, AlignDown(address, 4), add_nothing));
 }
 
 int Os::AllocateAligned(size_t bytes, size_t alignment, uintptr_t* start) {
@@ -97,6 +127,18 @@ int Os::Peek(uintptr_t address, size_t* word) {
   const iovec local{word, sizeof *word};
   const iovec remote{reinterpret_cast<void*>(address), sizeof *word};
   return ErrnoOf(process_vm_readv(getpid(), &local, 1, &remote, 1, 0));
+}
+
+std::string Os::ReadFile(const std::string& path) {
+  std::string text;
+  const int file = open(path.c_str(), O_RDONLY | O_CLOEXEC);
+  if (file < 0) return text;
+  std::array<char, 4096> chunk{};
+  for (ssize_t bytes = 0; (bytes = read(file, chunk.data(), chunk.size())) > 0;) {
+    text.append(chunk.data(), static_cast<size_t>(bytes));
+  }
+  close(file);
+  return text;
 }
 
 uint64_t Os::NowMicros() {

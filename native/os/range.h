@@ -1,10 +1,12 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 
 namespace hugepages {
 
+constexpr size_t kKiB = size_t{1} << 10;
 constexpr size_t kMiB = size_t{1} << 20;
 
 // `alignment` is a power of two.
@@ -20,6 +22,14 @@ struct Range {
   uintptr_t end() const { return start + bytes; }
   bool empty() const { return bytes == 0; }
   void* pointer() const { return reinterpret_cast<void*>(start); }
+
+  bool Contains(Range other) const { return start <= other.start && other.end() <= end(); }
+  Range Overlap(Range other) const { return Between(std::max(start, other.start), std::min(end(), other.end())); }
+  // The shortest range that holds both.
+  Range Hull(Range other) const {
+    if (empty() || other.empty()) return empty() ? other : *this;
+    return Between(std::min(start, other.start), std::max(end(), other.end()));
+  }
 
   // The whole pages that lie inside, and the pages that are touched at all.
   Range Inner(size_t page_bytes) const { return Between(AlignUp(start, page_bytes), AlignDown(end(), page_bytes)); }

@@ -1,9 +1,10 @@
-import { extentOf, isDetached, type Memory, origins, viewOf } from '../memory';
+import type { Reason } from '../../common/reason';
+import { extentOf, isDetached, type Memory, viewOf } from '../memory';
 import { allocator } from '../native';
-import type { Reason } from './reasons';
+import { originOf } from '../origin';
 
 export interface Report {
-  /** Of the first byte; 0 where there is none, or without the addon. */
+  /** Of the first byte; 0 where there is none, or without the addon. In JSON it is hexadecimal text. */
   address: bigint;
   bytes: number;
   /** In physical memory, on pages of any size. */
@@ -25,6 +26,15 @@ const reasons = (): typeof import('./reasons') => require('./reasons') as typeof
  * const { bytes, hugeBytes, reasons } = inspect(table);
  */
 export function inspect(view: Memory): Report {
+  // Not enumerable, so that a report still equals a plain object.
+  return Object.defineProperty(measure(view), 'toJSON', { value: toJSON, configurable: true, writable: true });
+}
+
+function toJSON(this: Report): object {
+  return { ...this, address: `0x${this.address.toString(16)}` };
+}
+
+function measure(view: Memory): Report {
   const extent = extentOf(view);
   const bytes = extent.byteLength;
   const blank = (address: bigint, ...why: Reason[]): Report => ({
@@ -49,7 +59,7 @@ export function inspect(view: Memory): Report {
   try {
     const counted = census().takeCensus(native, [address, address + BigInt(bytes)]);
     const hugeBytes = counted.body.huge + counted.ends.huge;
-    const origin = origins.get(extent.buffer);
+    const origin = originOf(extent.buffer);
     return {
       address,
       bytes,

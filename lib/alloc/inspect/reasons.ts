@@ -1,5 +1,6 @@
 // Says why the part of a buffer that is not huge is not.
-import { formatBytes } from '../../common/sizes';
+import type { Reason } from '../../common/reason';
+import { alignUp, formatBytes } from '../../common/sizes';
 import { liveFiles } from '../../host/files/host-files';
 import {
   CLEAR_PRCTL_COMMAND,
@@ -8,36 +9,12 @@ import {
   enableCommand,
   writeCommand,
 } from '../../host/diagnosis/fixes';
+import { readHugetlbLimit } from '../../host/machine/cgroup';
 import { type PmdPolicy, readPmdPolicy } from '../../host/machine/policy';
 import { readPrctl } from '../../host/process/prctl';
 import { readMappings } from '../../host/process/smaps-file';
-import type { Origin } from '../memory';
+import type { Origin } from '../origin';
 import { type Census, mappingsIn } from './census';
-
-/** Later releases may add codes. */
-export type ReasonCode =
-  | 'no-thp'
-  | 'no-addon'
-  | 'mode'
-  | 'prctl'
-  | 'opted-out'
-  | 'not-advised'
-  | 'untouched'
-  | 'too-small'
-  | 'unaligned'
-  | 'fragmentation'
-  | 'swapped'
-  | 'hugetlb-pool'
-  | 'freed'
-  | 'detached'
-  | 'unreadable';
-
-export interface Reason {
-  code: ReasonCode;
-  message: string;
-  /** A shell command, or a change to the program. Nothing is ever run for you. */
-  fix?: string;
-}
 
 export interface Subject {
   bytes: number;
@@ -124,7 +101,13 @@ function placementReasons(subject: Subject): Reason[] {
   return [...reasons, ...endReasons(subject, policy).filter(({ code }) => code !== reasons[0]?.code)];
 }
 
-function poolReason({ bytes, hugePageBytes }: Subject): Reason {
+function hugetlbReason({ bytes, hugePageBytes }: Subject): Reason {
+  const limit = readHugetlbLimit(hugePageBytes);
+  const neededBytes = (limit?.usageBytes ?? 0) + alignUp(bytes, hugePageBytes);
+  if (limit && neededBytes > limit.limitBytes) {
+    const message = `The cgroup allows only ${formatBytes(limit.limitBytes)} of the hugetlb pool, so it is ordinary memory that asks for transparent huge pages.`;
+    return { code: 'hugetlb-pool', message, fix: writeCommand(limit.path, neededBytes) };
+  }
   const path = `/sys/kernel/mm/hugepages/hugepages-${hugePageBytes / 1024}kB/nr_hugepages`;
   return {
     code: 'hugetlb-pool',
@@ -136,7 +119,7 @@ function poolReason({ bytes, hugePageBytes }: Subject): Reason {
 export function explain(subject: Subject): Reason[] {
   const { bytes, origin, census } = subject;
   if (origin?.freed) return [{ code: 'freed', message: 'It has been freed.' }];
-  const reasons = origin?.missedPool ? [poolReason(subject)] : [];
+  const reasons = origin?.missedHugetlb ? [hugetlbReason(subject)] : [];
   if (census.body.huge + census.ends.huge === bytes) return reasons;
 
   reasons.push(...placementReasons(subject));

@@ -1,10 +1,13 @@
 import { wrongType, wrongValue } from '../../common/errors';
 import { MiB } from '../../common/sizes';
 import { obtain } from '../alloc';
-import { release } from '../free';
-import { isDetached, origins } from '../memory';
-import { type AllocOptions, checkOptions, checkSize, type Choices } from '../options';
-import { trim } from '../stats';
+import { DISPOSE, freeBuffer } from '../free';
+import { isDetached } from '../memory';
+import { allocator } from '../native';
+import { type AllocOptions, checkOptions, checkSize, type Choices, type Size } from '../options';
+import { note, notes } from '../origin';
+import { zeroFillsBuffers } from '../runtime';
+import { makeViewsDisposable } from './disposal';
 import { classOf, slotBytesOf, slotsPerSlab } from './size-classes';
 import { Slab } from './slab';
 
@@ -28,8 +31,9 @@ const FIRST_SWEEP_BYTES = 256 * MiB;
  * const frame = pool.alloc(1920 * 1080 * 4);
  * pool.free(frame);
  */
-export class Pool {
+export class Pool implements Disposable {
   private readonly choices: Choices;
+  private readonly zeroFills = zeroFillsBuffers();
   private readonly slabs = new Map<ArrayBufferLike, Slab>();
   /** By size class, the slabs that have a free slot. The last is used first. */
   private open: Slab[][] = [];
@@ -42,8 +46,8 @@ export class Pool {
     this.choices = checkOptions(options);
   }
 
-  /** Not zeroed, and aligned to 64 bytes within its slab, which is its `buffer`. */
-  alloc(size: number): Buffer {
+  /** Not zeroed, and aligned to 64 bytes within its slab, which is its `buffer`. `using` frees it. */
+  alloc(size: Size): Buffer<ArrayBuffer> & Disposable {
     // Whole sizes below 2 GiB need no further check.
     const bytes = typeof size === 'number' && (size & 0x7fffffff) === size ? size : checkSize(size);
     const sizeClass = classOf(bytes);
@@ -59,7 +63,8 @@ export class Pool {
     }
     if (slab.freeCount === 0) this.open[sizeClass]!.pop();
     this.lastUsed = slab;
-    return view;
+    if (this.zeroFills) view.fill(0);
+    return view as Buffer<ArrayBuffer> & Disposable;
   }
 
   /** @throws TypeError for a view that is already free, or is not one that this pool's `alloc` returned. */
@@ -78,7 +83,13 @@ export class Pool {
   /** Gives the empty slabs back to the kernel. */
   trim(): void {
     this.sweep();
-    trim();
+    allocator().native?.trim(false);
+  }
+
+  /** Frees every buffer and every slab. The pool can still be used. */
+  [DISPOSE](): void {
+    this.reset();
+    this.sweep();
   }
 
   stats(): PoolStats {
@@ -95,7 +106,7 @@ export class Pool {
     const slab = this.slabs.get(view.buffer);
     if (slab?.giveBack(view)) return (this.lastUsed = slab);
     // A byte stream or `transfer()` took the whole slab away.
-    if (origins.get(view.buffer)?.isSlab && isDetached(view.buffer)) return undefined;
+    if (notes.get(view.buffer)?.isSlab && isDetached(view.buffer)) return undefined;
     const expectation = slab
       ? 'a live Buffer that alloc() returned, not one already freed or a part'
       : 'from this pool';
@@ -116,11 +127,11 @@ export class Pool {
       this.sweepAtBytes = Math.max(FIRST_SWEEP_BYTES, 2 * (this.slabBytes + size));
     }
     const buffer = obtain({ size, choices: this.choices, zeroed: false });
-    const origin = origins.get(buffer)!;
-    origin.isSlab = true;
-    if (origin.owner === 'runtime') markUntransferable(buffer);
+    note(buffer, { isSlab: true });
+    markUntransferable(buffer);
 
     const slab = new Slab(buffer, sizeClass, slotBytes);
+    makeViewsDisposable(buffer, disposerFor(new WeakRef(this), slab));
     this.slabs.set(buffer, slab);
     this.slabBytes += size;
     this.open[sizeClass]!.push(slab);
@@ -131,7 +142,7 @@ export class Pool {
   private sweep(): void {
     for (const slab of this.slabs.values()) {
       if (slab.liveCount > 0 && !isDetached(slab.buffer)) continue;
-      release(slab.buffer);
+      freeBuffer(slab.buffer, false);
       this.slabs.delete(slab.buffer);
       this.slabBytes -= slab.bytes;
     }
@@ -145,7 +156,14 @@ export class Pool {
   }
 }
 
-/** Sending one view to a worker must not take its neighbours along. External buffers are marked already. */
+/** It holds the pool weakly, so that one view does not keep every slab. A view that is already free is left alone. */
+function disposerFor(pool: WeakRef<Pool>, slab: Slab): (view: Buffer) => void {
+  return (view) => {
+    if (slab.isLive(view)) pool.deref()?.free(view);
+  };
+}
+
+/** Sending one view to a worker must not take its neighbours along. */
 function markUntransferable(buffer: ArrayBufferLike): void {
   try {
     // eslint-disable-next-line @typescript-eslint/no-require-imports -- it brings in streams, which would slow the import

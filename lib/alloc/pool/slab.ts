@@ -41,6 +41,10 @@ export class Slab {
     return (this.views[slot] = view);
   }
 
+  isLive(view: ArrayBufferView): boolean {
+    return this.views[(view.byteOffset / this.slotBytes) | 0] === view;
+  }
+
   /** False unless `view` is the very object that `take` returned, and is live. */
   giveBack(view: ArrayBufferView): boolean {
     const slot = (view.byteOffset / this.slotBytes) | 0;
