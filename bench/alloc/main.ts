@@ -7,8 +7,8 @@ import {
   machineName,
   nodeName,
   printVerdict,
-  publishChart,
   publishSection,
+  publishWithChart,
   saveRun,
   type NamedVerdict,
   verdictTable,
@@ -69,8 +69,7 @@ async function measure(words: string[], flags: Flags): Promise<Run> {
 function publish({ machine, node, rounds, cells, verdicts }: Run): void {
   if (cells.length > 0) {
     const method = `Medians of ${rounds} interleaved rounds. ${machine}.`;
-    publishChart('sweep', drawSweep(cells, method));
-    publishSection('sweep', [method, verdictTable(judgeSweep(cells)), sweepTables(cells)].join('\n\n'));
+    publishWithChart('sweep', drawSweep(cells, method), [method, verdictTable(judgeSweep(cells)), sweepTables(cells)]);
   }
   if (verdicts.length === targets.length)
     publishSection('allocator', `${machine}, ${node}.\n\n${verdictTable(verdicts)}`);

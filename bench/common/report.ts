@@ -60,8 +60,11 @@ export function publishSection(name: string, markdown: string): void {
   writeFileSync(path, `${page.slice(0, start)}${opening}\n\n${markdown}\n\n${page.slice(end)}`);
 }
 
-export function publishChart(name: string, svg: string): void {
+/** Publishes a section that begins with its chart, docs/NAME.svg. */
+export function publishWithChart(name: string, svg: string, paragraphs: readonly string[]): void {
   writeFileSync(join(root, 'docs', `${name}.svg`), svg);
+  const title = /<title>(.*)</.exec(svg)![1]!;
+  publishSection(name, [`![${title}](${name}.svg)`, ...paragraphs].join('\n\n'));
 }
 
 /** Each run leaves its samples in .build, so that `--last` can publish them once they have been read. */

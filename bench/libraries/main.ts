@@ -4,7 +4,7 @@ import { integerIn } from '#lib/cli/input/arguments';
 import { formatBytes, formatPercent } from '#lib/common/sizes';
 import { LEAST_ROUNDS, MOST_ROUNDS } from '#lib/measure/statistics';
 import { formatGain, formatValue } from '#lib/measure/wording';
-import { machineName, markdownTable, nodeName, publishChart, publishSection } from '../common/report';
+import { machineName, markdownTable, nodeName, publishWithChart } from '../common/report';
 import { argon2Tasks } from './argon2';
 import { arrowTasks } from './arrow';
 import { drawChart } from './chart';
@@ -37,9 +37,8 @@ async function main({ rounds, percent, publish }: Flags): Promise<void> {
   const heading = ['task', 'memory', 'plain Node', 'hugepages', 'change'];
   const markdown = `${method}\n\n${markdownTable([heading, ...comparisons.map(tableRow)], 'lrrrl')}`;
   console.log(markdown);
-  if (!publish) return;
-  publishChart('libraries', drawChart(comparisons, `${method} Each pair has its own scale.`));
-  publishSection('libraries', markdown);
+  if (publish)
+    publishWithChart('libraries', drawChart(comparisons, `${method} Each pair has its own scale.`), [markdown]);
 }
 
 void new Command('npm run bench:libraries --')

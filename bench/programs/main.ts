@@ -8,8 +8,7 @@ import {
   type NamedVerdict,
   nodeName,
   printVerdict,
-  publishChart,
-  publishSection,
+  publishWithChart,
   saveRun,
   verdictTable,
 } from '../common/report';
@@ -59,8 +58,7 @@ async function measureParts(parts: readonly string[], flags: Flags): Promise<Run
 }
 
 function publish({ method, results, verdicts }: Run): void {
-  publishChart('programs', drawPrograms(results, method));
-  publishSection('programs', [method, programsTable(results), verdictTable(verdicts)].join('\n\n'));
+  publishWithChart('programs', drawPrograms(results, method), [method, programsTable(results), verdictTable(verdicts)]);
 }
 
 async function main(parts: string[], flags: Flags): Promise<void> {

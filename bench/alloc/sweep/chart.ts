@@ -25,8 +25,8 @@ interface Column {
 }
 
 const COLUMNS: Column[] = [
-  { title: 'Speed over the fastest peer (higher is better)', left: 62, ratio: speedOverBestPeer, lossIs: 'below' },
-  { title: 'Peak RSS over the leanest peer (lower is better)', left: 452, ratio: rssOverLeanestPeer, lossIs: 'above' },
+  { title: 'Speed over the fastest peer', left: 62, ratio: speedOverBestPeer, lossIs: 'below' },
+  { title: 'Peak RSS over the leanest peer', left: 452, ratio: rssOverLeanestPeer, lossIs: 'above' },
 ];
 
 /** The powers of two between which a column lies. They hold all of ours; stock may fall off the scale. */
