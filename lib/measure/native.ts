@@ -29,6 +29,8 @@ interface MeasureAddon extends Omit<Loops, 'sumAcross'> {
   openCounter(type: number, config: number): number;
   whilePinned<Result>(work: (pinned: boolean) => Result): Result;
   whileThpDisabled<Result>(work: () => Result): Result;
+  /** Returns only if the command cannot start, with errno. */
+  replaceProcess(...command: string[]): number;
   /** Undefined while the child runs. It is left for Node to reap. */
   awaitExit(pid: number, timeoutMs: number): ChildUsage | undefined;
   /** `backing` is an index into MEMORY_KINDS. */

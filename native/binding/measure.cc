@@ -5,6 +5,7 @@
 
 #include "binding/sections.h"
 #include "measure/access.h"
+#include "measure/replace_process.h"
 #include "measure/scratch.h"
 #include "measure/system.h"
 
@@ -86,6 +87,12 @@ Napi::Value WhileThpDisabled(const Napi::CallbackInfo& info) {
   return FunctionArgument(info[0]).Call({});
 }
 
+Napi::Value ReplaceProcess(const Napi::CallbackInfo& info) {
+  std::vector<std::string> command(info.Length());
+  for (size_t index = 0; index < command.size(); index++) command[index] = info[index].ToString();
+  return ToNumber(info, measure::ReplaceProcess(std::move(command)));
+}
+
 Napi::Value AwaitExit(const Napi::CallbackInfo& info) {
   const auto usage =
       measure::AwaitExit(IntegerArgument<pid_t>(info[0], 1, INT32_MAX), IntegerArgument<int>(info[1], 0, INT32_MAX));
@@ -162,6 +169,7 @@ Napi::Object MakeSection(Napi::Env env) {
   section.Set("openCounter", Napi::Function::New<OpenCounter>(env));
   section.Set("whilePinned", Napi::Function::New<WhilePinned>(env));
   section.Set("whileThpDisabled", Napi::Function::New<WhileThpDisabled>(env));
+  section.Set("replaceProcess", Napi::Function::New<ReplaceProcess>(env));
   section.Set("awaitExit", Napi::Function::New<AwaitExit>(env));
   section.Set("Scratch", ScratchObject::Define(env));
   return section;

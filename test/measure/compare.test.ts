@@ -10,17 +10,20 @@ const folder = temporaryFolder();
 const compare = (args, options) => runCli(['compare', '--runs', '6', ...args], options);
 const linesOf = (path) => readFileSync(path, 'utf8').trimEnd().split('\n');
 
-test('runs the three variants in turn, each in its own conditions', (context) => {
+test('runs the four variants in turn, each in its own conditions', (context) => {
   needsHugePages(context);
   const log = join(folder, 'conditions');
-  const script = 'echo $(grep THP_enabled /proc/self/status) "$GLIBC_TUNABLES" >> "$0"';
-  const { status, stdout } = compare(['--', 'sh', '-c', script, log], { env: { GLIBC_TUNABLES: '' } });
+  const script = 'echo $(grep THP_enabled /proc/self/status) "$GLIBC_TUNABLES" ${NODE_OPTIONS##*/dist/} >> "$0"';
+  const { status, stdout } = compare(['--', 'sh', '-c', script, log], {
+    env: { GLIBC_TUNABLES: '', NODE_OPTIONS: '' },
+  });
   expect(status).toBe(0);
-  expect(stdout).toMatch(/TIME +PEAK RSS +FAULTS +HUGE[^]*as it is[^]*THP off[^]*glibc tunable/);
+  expect(stdout).toMatch(/TIME +PEAK RSS +FAULTS +HUGE[^]*as it is[^]*THP off[^]*glibc tunable[^]*register/);
   const [asIs, off, tuned] = ['THP_enabled: 1', 'THP_enabled: 0', 'THP_enabled: 1 glibc.malloc.hugetlb=1'];
+  const registered = `${tuned} register/index.js"`;
   const seen = linesOf(log).map((line) => line.trim());
-  expect(seen).toHaveLength(21);
-  expect(seen.slice(0, 9)).toEqual([asIs, off, tuned, off, tuned, asIs, tuned, asIs, off]);
+  expect(seen).toHaveLength(28);
+  expect(seen.slice(0, 8)).toEqual([asIs, off, tuned, registered, off, tuned, registered, asIs]);
 });
 
 test("sees the memory, faults and huge pages of the command's children", (context) => {
@@ -29,14 +32,14 @@ test("sees the memory, faults and huge pages of the command's children", (contex
   // It stands in for glibc, and ignores the tunable in the watched run and the second timed one.
   const program = `
     const [log, root] = process.argv.slice(1);
-    const tuned = Boolean(process.env.GLIBC_TUNABLES);
+    const tuned = Boolean(process.env.GLIBC_TUNABLES) && !process.env.NODE_OPTIONS;
     if (tuned) fs.appendFileSync(log, '.');
     const run = tuned ? fs.statSync(log).size : 0;
     const huge = ![0, 1, 3].includes(run);
     globalThis.held = require(root).alloc(32 * 2 ** 20, { huge }).fill(1);
     setTimeout(() => {}, run === 8 ? 1500 : 0);`;
   const command = ['sh', '-c', '"$@"; true', 'sh', process.execPath, '-e', program, join(folder, 'tuned'), root];
-  const { stdout } = compare(['--json', ...command], { env: { GLIBC_TUNABLES: '' } });
+  const { stdout } = compare(['--json', ...command], { env: { GLIBC_TUNABLES: '', NODE_OPTIONS: '' } });
   const { format, version, variants, notes } = JSON.parse(stdout);
   expect([format, version]).toEqual(['hugepages-compare', 1]);
   const [asIs, , tuned] = variants;
@@ -64,8 +67,15 @@ test('passes arguments through no shell, and input to every run', () => {
     log,
     ...words,
   ]);
-  expect(linesOf(log)).toEqual(Array(21).fill(`${words.map((word) => `<${word}>`).join('')}fed`));
+  expect(linesOf(log)).toEqual(Array(28).fill(`${words.map((word) => `<${word}>`).join('')}fed`));
   expect(stdout).toContain("'\\x1b[31m'");
+});
+
+test('leaves register out, and says so, where the command refuses it', () => {
+  const script = '[ -z "$NODE_OPTIONS" ] || { echo no preloads >&2; exit 9; }';
+  const { variants, notes } = JSON.parse(compare(['--json', 'sh', '-c', script], { env: { NODE_OPTIONS: '' } }).stdout);
+  expect(variants.map(({ name }) => name)).toEqual(['as-is', 'thp-off', 'glibc-tunable']);
+  expect(notes).toContainEqual(expect.stringMatching(/Register is left out.*status 9[^]*no preloads/));
 });
 
 test('is not blocked by a command that writes a lot', () => {

@@ -1,16 +1,16 @@
 import { expect, test } from 'vitest';
 import { recommend } from '../../lib/measure/compare/recommend';
-import { withTunable } from '../../lib/measure/compare/tunable';
+import { withTunable } from '../../lib/measure/run/environment';
 import { estimate, gain } from '../../lib/measure/statistics';
 
 const SMALL = { ms: 100, rssMiB: 100, faults: 25_000, hugeMiB: 0 };
 const HUGE = { ms: 100, rssMiB: 100, faults: 500, hugeMiB: 90 };
 
 function advise(...runs) {
-  const variants = ['as-is', 'thp-off', 'glibc-tunable'].map((name, index) => {
+  const variants = ['as-is', 'thp-off', 'glibc-tunable', 'register'].slice(0, runs.length).map((name, index) => {
     const measured = (field, unit) => {
       const [baseline, samples] = [runs[0], runs[index]].map((run) => Array(6).fill(run[field] * unit));
-      return { ...estimate(samples), gain: gain(baseline, samples) };
+      return { ...estimate(samples), samples, gain: gain(baseline, samples) };
     };
     const hugeBytes = runs[index].hugeMiB * 2 ** 20;
     return {
@@ -28,6 +28,20 @@ test.for([
   ['the tunable is faster', [SMALL, SMALL, { ...HUGE, ms: 50 }], 'glibc-tunable', /on\. The program is 2.00× faster/],
   ['it is faster but larger', [SMALL, SMALL, { ...HUGE, ms: 50, rssMiB: 900 }], 'glibc-tunable', /100 MiB to 900 MiB/],
   ['it is slower', [SMALL, SMALL, { ...HUGE, ms: 200 }], 'as-is', /2.00× slower/],
+  [
+    'register is faster',
+    [SMALL, SMALL, SMALL, { ...HUGE, ms: 50 }],
+    'register',
+    /register\. The program is 2.00× faster/,
+  ],
+  ['it beats the tunable', [SMALL, SMALL, { ...HUGE, ms: 80, faults: 9000 }, { ...HUGE, ms: 50 }], 'register', /2.00×/],
+  [
+    'it adds nothing to the tunable',
+    [SMALL, SMALL, { ...HUGE, ms: 50 }, { ...HUGE, ms: 49 }],
+    'glibc-tunable',
+    /2.00×/,
+  ],
+  ['it is slower', [SMALL, SMALL, SMALL, { ...HUGE, ms: 200 }], 'as-is', /With register it is 2.00× slower/],
   ['THP slows the program', [HUGE, { ...SMALL, ms: 50 }, HUGE], 'thp-off', /2.00× faster without it/],
   ['THP only bloats it', [{ ...HUGE, rssMiB: 900 }, SMALL, HUGE], 'thp-off', /falls from 900 MiB to 100 MiB/],
   ['THP helps already', [HUGE, { ...SMALL, ms: 300 }, HUGE], 'as-is', /already gains.*3.00× slower/],
@@ -42,10 +56,13 @@ test.for([
   expect(advise(...runs)).toMatchObject({ use, reason: expect.stringMatching(reason) });
 });
 
-test('the command that it prints is quoted for a shell', () => {
-  expect(advise(SMALL, SMALL, { ...HUGE, ms: 50 }).command).toBe(
-    "GLIBC_TUNABLES=glibc.malloc.hugetlb=1 node 'my app.js' '$HOME'",
-  );
+test.for([
+  ['as-is', [SMALL, SMALL, SMALL], ''],
+  ['thp-off', [HUGE, { ...SMALL, ms: 50 }, HUGE], 'npx hugepages run --no-thp -- '],
+  ['glibc-tunable', [SMALL, SMALL, { ...HUGE, ms: 50 }], 'GLIBC_TUNABLES=glibc.malloc.hugetlb=1 '],
+  ['register', [SMALL, SMALL, SMALL, { ...HUGE, ms: 50 }], 'npx hugepages run -- '],
+])('%s comes with a command, quoted for a shell', ([use, runs, launcher]) => {
+  expect(advise(...runs)).toMatchObject({ use, command: `${launcher}node 'my app.js' '$HOME'` });
 });
 
 test("the user's other tunables are kept", () => {

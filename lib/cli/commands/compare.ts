@@ -16,12 +16,14 @@ const LABELS: Record<VariantName, string> = {
   'as-is': 'as it is',
   'thp-off': 'THP off',
   'glibc-tunable': 'glibc tunable',
+  register: 'register',
 };
 
 const HELP = `
-The variants are the program as it is, with THP disabled by prctl, and with
-GLIBC_TUNABLES=glibc.malloc.hugetlb=1. One more run of each comes first, to warm
-up and to watch the coverage. No shell is used, and the output is discarded.`;
+The variants are the program as it is, with THP disabled by prctl, with
+GLIBC_TUNABLES=glibc.malloc.hugetlb=1, and with hugepages/register as well, as
+\`hugepages run\` runs it. One more run of each comes first, to warm up and to
+watch the coverage. No shell is used, and the output is discarded.`;
 
 interface CompareFlags {
   runs: number;
@@ -45,8 +47,9 @@ function printComparison({ command, runs, variants, rssFloorBytes, recommendatio
   print(printable(command.map(shellQuote).join(' ')));
   print(colour.dim(`Medians of ${runs} interleaved runs, with 95% confidence intervals.\n`));
   print(table([heading, ...variants.map((variant) => cellsOf(variant, rssFloorBytes))], 'lrrrrl').join('\n'));
-  print(`\n${[...notes, recommendation.reason].map((text) => wrap(text)).join('\n')}`);
-  if (recommendation.command) print(`  ${printable(recommendation.command)}`);
+  const lines = [...notes, recommendation.reason].flatMap((text) => text.split('\n'));
+  print(`\n${lines.map((line) => wrap(printable(line))).join('\n')}`);
+  print(`  ${printable(recommendation.command)}`);
 }
 
 async function runComparison(command: string[], { runs, input, json }: CompareFlags): Promise<void> {

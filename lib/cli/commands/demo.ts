@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import type { Report } from '../../alloc';
 import { alignDown, formatBytes, formatPercent, MiB } from '../../common/sizes';
 import { printable } from '../../common/text';
-import { type Demo, type Race, runDemo } from '../../measure/demo';
+import { type Demo, type ProgramRace, type Race, runDemo } from '../../measure/demo';
 import { byteSize, examples } from '../input/arguments';
 import { colour, print, printJson, table, wrap } from '../output/terminal';
 
@@ -21,8 +21,11 @@ function deliveryRow(name: string, { address, bytes, residentBytes, hugeBytes }:
   return [name, `0x${address.toString(16)}`, formatBytes(residentBytes), huge];
 }
 
+function duration(ms: number): string {
+  return `${Number(ms.toPrecision(3))} ms`;
+}
+
 function raceRow({ work, bytes, hugepagesMs, bufferMs, speedup }: Race): string[] {
-  const duration = (ms: number): string => `${Number(ms.toPrecision(3))} ms`;
   const name = `${WORK_NAMES[work]} ${formatBytes(bytes)}`;
   return [name, duration(hugepagesMs), duration(bufferMs), colour.bold(`${speedup.toFixed(1)}x`)];
 }
@@ -31,7 +34,22 @@ function printTable(rows: string[][]): void {
   table(rows, 'lrrr').forEach((line, index) => print(`  ${index === 0 ? colour.dim(line) : line}`));
 }
 
-function printDemo({ hugepages, buffer, races }: Demo): void {
+function printProgram(program: ProgramRace): void {
+  print(`\n${colour.bold('An unmodified program')}, with and without \`node --import hugepages/register\``);
+  if (program.standDown !== undefined) return print(colour.yellow(wrap(printable(program.standDown), '  ')));
+  const { objects, register, stock, speedup } = program;
+  const shares = [register, stock].map(({ coverage }) =>
+    coverage === undefined ? 'unknown' : formatPercent(coverage),
+  );
+  const work = `fill a Map with ${objects.toLocaleString('en-US')} objects`;
+  printTable([
+    ['', 'with', 'without', 'speed-up'],
+    [work, duration(register.ms), duration(stock.ms), colour.bold(`${speedup.toFixed(1)}x`)],
+    ['its memory on huge pages', ...shares],
+  ]);
+}
+
+function printDemo({ hugepages, buffer, races, program }: Demo): void {
   print(colour.bold(`What the kernel delivered for a filled buffer of ${formatBytes(hugepages.bytes)}`));
   printTable([
     ['', 'address', 'resident', 'on huge pages'],
@@ -44,8 +62,9 @@ function printDemo({ hugepages, buffer, races }: Demo): void {
   }
   print(`\n${colour.bold('Speed')} (medians of interleaved rounds)`);
   printTable([['', 'hugepages', 'Buffer', 'speed-up'], ...races.map(raceRow)]);
+  printProgram(program);
   print(
-    `\n${wrap('Next: `hugepages doctor` checks this host, and `hugepages bench` measures what huge pages do for TLB misses and page faults on it.')}`,
+    `\n${wrap('Next: `hugepages compare -- node app.js` tries your own program, `hugepages doctor` checks this host, and `hugepages bench` measures what huge pages do on it.')}`,
   );
 }
 

@@ -7,6 +7,7 @@ import { registerDoctor } from './doctor/command';
 import { registerMap } from './map';
 import { registerMetrics } from './metrics';
 import { registerPs } from './ps';
+import { registerRun } from './run';
 import { registerSimulate } from './simulate/command';
 import { registerSnapshot } from './snapshot';
 import { registerWatch } from './watch';
@@ -14,6 +15,7 @@ import { registerWatch } from './watch';
 /** Each command's `register` function, in the order of `--help`. */
 export const commands: ((program: Command) => void)[] = [
   registerDemo,
+  registerRun,
   registerDoctor,
   registerPs,
   registerMap,

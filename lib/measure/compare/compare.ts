@@ -1,9 +1,12 @@
+import { HugePagesError } from '../../common/errors';
 import { KiB } from '../../common/sizes';
 import { readPmdPolicy } from '../../host/machine/policy';
 import { readPrctl } from '../../host/process/prctl';
 import { inTurn } from '../interleave';
 import { native } from '../native';
+import { TUNABLE, withTunable } from '../run/environment';
 import { estimate, gain } from '../statistics';
+import { noteIgnoredRuns, tookHold } from './ignored-tunable';
 import { recommend } from './recommend';
 import {
   COMPARE_FORMAT,
@@ -16,7 +19,6 @@ import {
   type VariantName,
 } from './result';
 import { type Program, type Run, runOnce } from './run';
-import { noteIgnoredRuns, tookHold, TUNABLE, withTunable } from './tunable';
 
 export interface CompareOptions extends Program {
   /** Timed runs of each variant. */
@@ -53,21 +55,37 @@ function caveats(): string[] {
     mode === 'always' && 'THP is enabled for all memory on this host, so the glibc tunable has little to add.',
     readPrctl() === 'disabled' && 'A parent process has disabled THP by prctl, and every variant inherits that.',
     process.env['GLIBC_TUNABLES']?.includes(TUNABLE) && 'GLIBC_TUNABLES has the tunable on already, in every variant.',
+    /hugepages.*register/.test(process.env['NODE_OPTIONS'] ?? '') &&
+      'NODE_OPTIONS loads register already, in every variant.',
   ].filter((note) => typeof note === 'string');
+}
+
+/** Every variant's runs. A program that refuses only register is still compared, and `notes` says what happened. */
+async function runVariants(options: CompareOptions, notes: string[]): Promise<Map<VariantName, Run[]>> {
+  const results = new Map(VARIANT_NAMES.map((name) => [name, [] as Run[]]));
+  for (let round = 0; round <= options.runs; round++) {
+    for (const name of inTurn([...results.keys()], round)) {
+      options.onProgress?.(name, round);
+      try {
+        results.get(name)!.push(await runOnce(options, name, round === 0));
+      } catch (error) {
+        if (name !== 'register' || round > 0 || !(error instanceof HugePagesError)) throw error;
+        results.delete(name);
+        notes.push(`Register is left out. ${error.message}`);
+      }
+    }
+  }
+  return results;
 }
 
 /** Runs the variants in turn. The first round warms the caches and shows the coverage; the others are timed. */
 export async function compare(options: CompareOptions): Promise<CompareResult> {
-  const { command, runs, onProgress } = options;
+  const { command, runs } = options;
   native(); // Without the addon, fail before anything has run.
-  const results = new Map(VARIANT_NAMES.map((name) => [name, [] as Run[]]));
-  for (let round = 0; round <= runs; round++) {
-    for (const name of inTurn(VARIANT_NAMES, round)) {
-      onProgress?.(name, round);
-      results.get(name)!.push(await runOnce(options, name, round === 0));
-    }
-  }
-  const watched = new Map(VARIANT_NAMES.map((name) => [name, results.get(name)!.shift()!]));
+  const notes = caveats();
+  const results = await runVariants(options, notes);
+  const names = [...results.keys()];
+  const watched = new Map(names.map((name) => [name, results.get(name)!.shift()!]));
   const faultsOf = (name: VariantName): number[] => results.get(name)!.map(({ faults }) => faults);
   const heldIn = ({ faults }: Run): boolean => tookHold(faults, faultsOf('as-is'));
   // The coverage must not come from a run in which glibc ignored the tunable.
@@ -75,7 +93,7 @@ export async function compare(options: CompareOptions): Promise<CompareResult> {
   for (let done = 0; done < rewatches && !heldIn(watched.get('glibc-tunable')!); done++) {
     watched.set('glibc-tunable', await runOnce(options, 'glibc-tunable', true));
   }
-  const variants = VARIANT_NAMES.map((name) =>
+  const variants = names.map((name) =>
     summarise(name, results.get(name)!, results.get('as-is')!, watched.get(name)!.peak),
   );
   return {
@@ -86,6 +104,6 @@ export async function compare(options: CompareOptions): Promise<CompareResult> {
     variants,
     rssFloorBytes: process.resourceUsage().maxRSS * KiB,
     recommendation: recommend(variants, command, withTunable(process.env['GLIBC_TUNABLES'])),
-    notes: [...caveats(), ...noteIgnoredRuns(faultsOf('glibc-tunable'), faultsOf('as-is'))],
+    notes: [...notes, ...noteIgnoredRuns(faultsOf('glibc-tunable'), faultsOf('as-is'))],
   };
 }

@@ -4,8 +4,8 @@ import type { Estimate, Gain } from '../statistics';
 export const COMPARE_FORMAT = 'hugepages-compare';
 export const COMPARE_VERSION = 1;
 
-/** As it is; under PR_SET_THP_DISABLE; and with glibc's malloc advising huge pages. */
-export const VARIANT_NAMES = ['as-is', 'thp-off', 'glibc-tunable'] as const;
+/** As it is; under PR_SET_THP_DISABLE; with glibc's malloc advising huge pages; and under `hugepages run`. */
+export const VARIANT_NAMES = ['as-is', 'thp-off', 'glibc-tunable', 'register'] as const;
 export type VariantName = (typeof VARIANT_NAMES)[number];
 
 export interface Measured extends Estimate {
@@ -36,8 +36,8 @@ export interface Variant extends Partial<HugePeak> {
 export interface Recommendation {
   use: VariantName;
   reason: string;
-  /** For a shell, where a command does it. */
-  command?: string;
+  /** The command for a shell that runs the program that way. */
+  command: string;
 }
 
 export interface CompareResult {
@@ -46,6 +46,7 @@ export interface CompareResult {
   command: string[];
   /** The timed runs of each variant. */
   runs: number;
+  /** Without `register` if the program fails under it; a note then says how. */
   variants: Variant[];
   /** A child inherits its parent's peak RSS, so a peak up to this is only an upper bound. */
   rssFloorBytes: number;

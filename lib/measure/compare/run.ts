@@ -4,9 +4,10 @@ import { closeSync, fstatSync, openSync, readSync, statSync } from 'node:fs';
 import { HugePagesError } from '../../common/errors';
 import { shellQuote } from '../../common/text';
 import { type ChildUsage, native } from '../native';
+import { hugePagesEnvironment, withTunable } from '../run/environment';
+import { cannotStart, causeOf } from '../run/start-failure';
 import { openTemporaryFile } from '../temporary-file';
 import type { HugePeak, VariantName } from './result';
-import { withTunable } from './tunable';
 import { higherPeak } from './watch';
 
 export interface Program {
@@ -28,13 +29,8 @@ const CIRCUMSTANCES: Record<VariantName, string> = {
   'as-is': '',
   'thp-off': ' with THP disabled',
   'glibc-tunable': ' with the glibc tunable on',
+  register: ' under `hugepages run`',
 };
-const CAUSES: Record<string, string> = { ENOENT: 'not found', EACCES: 'permission denied' };
-
-function causeOf(error: unknown): string {
-  const { code = '', message } = error as NodeJS.ErrnoException;
-  return CAUSES[code] ?? message;
-}
 
 function openInput(path = '/dev/null'): number {
   try {
@@ -53,13 +49,9 @@ function start(
 ): ChildProcess {
   const env = { ...process.env };
   if (variant === 'glibc-tunable') env['GLIBC_TUNABLES'] = withTunable(env['GLIBC_TUNABLES']);
+  if (variant === 'register') Object.assign(env, hugePagesEnvironment());
   const launch = (): ChildProcess => spawn(file, args, { env, stdio: [stdin, 'ignore', stderr] });
   return variant === 'thp-off' ? native().whileThpDisabled(launch) : launch();
-}
-
-function cannotStart(file: string, error: unknown): HugePagesError {
-  const hint = /[\s|<>;]/.test(file) ? '. No shell is used: give each word separately, or run `sh -c COMMAND`' : '';
-  return new HugePagesError('ERR_HUGEPAGES_COMMAND_FAILED', `cannot run ${shellQuote(file)}: ${causeOf(error)}${hint}`);
 }
 
 /** Blocks the event loop, since Node would reap the child and discard its resource usage. */
@@ -96,7 +88,7 @@ async function runWith(
   const said = endOf(stderr);
   throw new HugePagesError(
     'ERR_HUGEPAGES_COMMAND_FAILED',
-    `${shellQuote(command[0]!)} ${fate}${CIRCUMSTANCES[variant]}, so nothing is timed.` +
+    `${shellQuote(command[0]!)} ${fate}${CIRCUMSTANCES[variant]}, so it is not timed.` +
       (said && ` Its standard error ends:\n${said}`),
   );
 }
