@@ -1,0 +1,84 @@
+// A server under register, at a steady load on loopback, whose RSS must stay level.
+// Usage: node test/register/soak.cjs [MINUTES = 20] [REQUESTS_A_SECOND = 200]
+const assert = require('node:assert/strict');
+const { fork } = require('node:child_process');
+const { once } = require('node:events');
+const { readFileSync } = require('node:fs');
+const { createServer } = require('node:http');
+const { join } = require('node:path');
+const { setTimeout } = require('node:timers/promises');
+const { Worker } = require('node:worker_threads');
+const { crc32 } = require('node:zlib');
+const { areIntact, holds, KiB, makeObjects, MiB } = require('./cases/support.cjs');
+
+const CACHED_ENTRIES = 2000;
+const REQUESTS_A_WORKER = 2000;
+const CLIENTS = 4;
+/** The first of these periods warms up. The mean RSS of the last may exceed that of the second by this much. */
+const PERIODS = 5;
+const MOST_GROWTH = 1.05;
+
+/** Mostly small, and now and then several huge pages. */
+const sizeOf = (id) => (id % 200 === 0 ? 1 + ((id * 7919) % (6 * MiB)) : 1 + ((id * 7919) % (64 * KiB)));
+
+function serve() {
+  const cache = [];
+  const server = createServer((request, response) => {
+    const id = Number(request.url.slice(1));
+    const entry = { id, objects: makeObjects(id % 500), bytes: Buffer.alloc(sizeOf(id), id) };
+    // A hash picks whom to evict, so that lifetimes vary and survivors lie scattered.
+    const slot = crc32(String(id)) % CACHED_ENTRIES;
+    const evicted = cache[slot];
+    if (evicted) assert.ok(areIntact(evicted.objects) && holds(evicted.bytes, evicted.id % 256));
+    cache[slot] = entry;
+    if (id % REQUESTS_A_WORKER === 0)
+      new Worker('Buffer.alloc(5e6, 1); Array.from(Array(1e5), Object)', { eval: true });
+    response.end(entry.bytes);
+  });
+  server.listen(0, '127.0.0.1', () => process.send(server.address().port));
+  process.on('disconnect', () => process.exit());
+}
+
+function look(pid) {
+  const rollup = readFileSync(`/proc/${pid}/smaps_rollup`, 'latin1');
+  const [rssMiB, hugeMiB] = ['Rss', 'AnonHugePages'].map(
+    (field) => new RegExp(`^${field}: +(\\d+)`, 'm').exec(rollup)[1] / KiB,
+  );
+  return { rssMiB, hugeMiB, mappings: readFileSync(`/proc/${pid}/maps`, 'latin1').split('\n').length };
+}
+
+async function soak(minutes = 20, requestsASecond = 200) {
+  const execArgv = ['-r', 'hugepages/register', '-r', join(__dirname, 'witness.cjs')];
+  const server = fork(__filename, ['serve'], { execArgv, cwd: __dirname });
+  const [port] = await once(server, 'message');
+  const began = performance.now();
+  let sent = 0;
+  const askUntil = async (endMs) => {
+    while (performance.now() - began < endMs) {
+      const id = ++sent;
+      const earlyMs = began + (1000 * id) / requestsASecond - performance.now();
+      if (earlyMs > 0) await setTimeout(earlyMs);
+      const body = await (await fetch(`http://127.0.0.1:${port}/${id}`)).arrayBuffer();
+      assert.ok(body.byteLength === sizeOf(id) && holds(body, id % 256), `response ${id} is wrong`);
+    }
+  };
+
+  const means = [];
+  for (let period = 1; period <= PERIODS; period++) {
+    const looks = [];
+    const timer = setInterval(() => looks.push(look(server.pid)), 1000);
+    await Promise.all(Array.from({ length: CLIENTS }, () => askUntil((period * minutes * 60_000) / PERIODS)));
+    clearInterval(timer);
+    const mean = (field) => Math.round(looks.reduce((sum, each) => sum + each[field], 0) / looks.length);
+    means.push(mean('rssMiB'));
+    console.log(
+      `${sent} requests: RSS ${mean('rssMiB')} MiB, ${mean('hugeMiB')} MiB huge, ${mean('mappings')} mappings`,
+    );
+  }
+  server.disconnect();
+  assert.ok(means.at(-1) <= MOST_GROWTH * means[1], `the RSS grew from ${means[1]} to ${means.at(-1)} MiB`);
+  console.log('The RSS stayed level.');
+}
+
+if (process.argv[2] === 'serve') serve();
+else soak(...process.argv.slice(2).map(Number));
