@@ -1,20 +1,15 @@
 import { spawnSync } from 'node:child_process';
-import { copyFileSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { cliPath, root } from '../support/paths';
 import { blocks } from './pages';
-import { scratchFolder } from '../support/scratch';
+import { project } from './project';
 
-/** A folder where the package is installed. */
-function project() {
-  const folder = scratchFolder();
-  mkdirSync(join(folder, 'node_modules'));
-  symlinkSync(root, join(folder, 'node_modules', 'hugepages'));
-  return folder;
-}
+// The recipes have tests of their own.
+const programs = blocks('js').filter(({ place }) => !place.startsWith('docs/recipes.md'));
 
-test.for(blocks('js'))('the program at $place runs', ({ code }) => {
+test.for(programs)('the program at $place runs', ({ code }) => {
   const cwd = project();
   writeFileSync(join(cwd, 'example.mjs'), code);
   const result = spawnSync(process.execPath, ['example.mjs'], { cwd, encoding: 'utf8', timeout: 100_000 });
