@@ -1,3 +1,4 @@
+import { Buffer } from 'node:buffer';
 import { wrongType } from '../common/errors';
 import { disposable } from './free';
 import { type AllocArrayOptions, type AllocOptions, checkLength, checkOptions, checkSize, type Size } from './options';

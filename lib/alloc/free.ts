@@ -20,9 +20,10 @@ export function freeBuffer(buffer: ArrayBufferLike, now: boolean): boolean {
     if (!noted.freed) native?.discard(new DataView(buffer), now);
     return (noted.freed = true);
   }
-  if (!native || (!noted && types.isSharedArrayBuffer(buffer))) return false;
-  // By address, which also finds a buffer that has been transferred.
-  return native.free(new DataView(buffer), now);
+  if (!native) return false;
+  // By address, which also finds a buffer that has been transferred. Making a view would take as long as the rest.
+  if (buffer instanceof ArrayBuffer) return native.free(buffer, now);
+  return (noted !== undefined || !types.isSharedArrayBuffer(buffer)) && native.free(new DataView(buffer), now);
 }
 
 /**

@@ -33,7 +33,7 @@ export interface Native {
   /** Clears and faults in a piece of `whole`, on the thread pool. The runtime's memory is only faulted in. */
   prepareAsync(whole: DataView, piece: DataView): Promise<number>;
   /** False unless the view is exactly one block. Without `now`, its contents stay while requests are pending. */
-  free(view: DataView, now: boolean): boolean;
+  free(view: DataView | ArrayBuffer, now: boolean): boolean;
   /** Undefined unless the view is exactly one block. */
   describe(view: DataView): { huge: boolean; freed: boolean } | undefined;
   addressOf(view: DataView): bigint;

@@ -22,7 +22,10 @@ constexpr size_t kBytesPerTailWaste = 8;
 // Looking for memory to give back visits every page, so it is not done for each of a burst of refusals.
 constexpr uint64_t kReliefIntervalMicros = 50000;
 
-bool IsQuiet(PendingRequests pending) { return pending == nullptr || __atomic_load_n(pending, __ATOMIC_RELAXED) == 0; }
+// A busy thread always has requests pending, so only the latest of its collected blocks wait for them.
+constexpr size_t kMostCollectedWaitingBytes = 16 * kMiB;
+
+bool IsQuiet(PendingRequests pending) { return __atomic_load_n(pending, __ATOMIC_RELAXED) == 0; }
 
 }  // namespace
 
@@ -37,6 +40,7 @@ Allocator::Allocator(Os& os, Host host, std::function<void()> wake)
 
 std::variant<Block, Refusal> Allocator::Allocate(const Request& request) {
   Lock held(mutex_);
+  EndWaitsOfQuietThreads();
   Block block;
   block.request = request;
   block.home = HomeFor(request);
@@ -172,12 +176,11 @@ bool Allocator::Free(Range data, PendingRequests pending) {
   stats_.live_buffers--;
   stats_.live_bytes -= data.bytes;
   room_.Settle(std::exchange(block->claimed_bytes, 0));
-  if (IsQuiet(pending)) {
-    Retire(*block);
-    RetireHeld(pending);
-  } else {
+  if (const auto thread = threads_.find(pending); thread != threads_.end() && !IsQuiet(pending)) {
     block->state = Block::State::kHeld;
-    held_[pending].insert(data.start);
+    thread->second.held.insert(data.start);
+  } else {
+    Retire(*block);
   }
   wake_();
   return true;
@@ -190,28 +193,52 @@ void Allocator::Retire(Block& block) {
   heap->Retire(block.span.range);
 }
 
-void Allocator::RetireHeld(PendingRequests pending) {
-  const auto entry = held_.find(pending);
-  if (entry == held_.end()) return;
-  for (const uintptr_t address : entry->second) Retire(blocks_.at(address));
-  held_.erase(entry);
+void Allocator::RetireHeld(Waiting& waiting) {
+  for (const uintptr_t address : waiting.held) Retire(blocks_.at(address));
+  waiting.held.clear();
 }
 
 void Allocator::Release(uintptr_t address) {
   const Lock held(mutex_);
-  const auto entry = blocks_.find(address);
-  const Block& block = entry->second;
-  if (block.state == Block::State::kLive) {
-    stats_.live_buffers--;
-    stats_.live_bytes -= block.data.bytes;
-  } else if (block.state == Block::State::kHeld) {
-    for (auto& [pending, addresses] : held_) addresses.erase(address);
-  }
+  Block block = blocks_.extract(address).mapped();
   if (block.claimed_bytes > 0) room_.Settle(block.claimed_bytes);
   if (block.has_thin_tail) whole_tail_credits_ = std::min(whole_tail_credits_ + 1, kMostThinTails);
-  GiveBack(block);
-  blocks_.erase(entry);
   wake_();
+  if (block.state == Block::State::kHeld) {
+    for (auto& [pending, waiting] : threads_) waiting.held.erase(address);
+  }
+  if (block.state != Block::State::kLive) return GiveBack(block);
+
+  stats_.live_buffers--;
+  stats_.live_bytes -= block.data.bytes;
+  const auto thread = threads_.find(block.request.pending);
+  if (thread == threads_.end() || IsQuiet(thread->first)) return GiveBack(block);
+  Waiting& waiting = thread->second;
+  GiveBackCollected(waiting, kMostCollectedWaitingBytes - std::min(kMostCollectedWaitingBytes, block.data.bytes));
+  Retire(block);
+  waiting.collected.push_back(block);
+  waiting.collected_bytes += block.data.bytes;
+}
+
+void Allocator::GiveBackCollected(Waiting& waiting, size_t kept_bytes) {
+  for (; waiting.collected_bytes > kept_bytes; waiting.collected.pop_front()) {
+    GiveBack(waiting.collected.front());
+    waiting.collected_bytes -= waiting.collected.front().data.bytes;
+  }
+}
+
+bool Allocator::EndWaitsOfQuietThreads() {
+  bool any_waits = false;
+  for (auto& [pending, waiting] : threads_) {
+    if (waiting.held.empty() && waiting.collected.empty()) continue;
+    if (IsQuiet(pending)) {
+      RetireHeld(waiting);
+      GiveBackCollected(waiting, 0);
+    } else {
+      any_waits = true;
+    }
+  }
+  return any_waits;
 }
 
 void Allocator::GiveBack(const Block& block) {
@@ -284,28 +311,36 @@ void Allocator::TakeBack(Range range, bool huge) {
 
 bool Allocator::ReleaseIdle() {
   const Lock held(mutex_);
-  for (auto entry = held_.begin(); entry != held_.end();) {
-    const auto& [pending, addresses] = *entry++;
-    if (addresses.empty() || IsQuiet(pending)) RetireHeld(pending);
-  }
+  const bool any_waits = EndWaitsOfQuietThreads();
   const bool huge_has_more = huge_heap_.ReleaseIdle();
   const bool small_has_more = small_heap_.ReleaseIdle();
   if (!huge_has_more) whole_tail_credits_ = 0;
-  return huge_has_more || small_has_more || !held_.empty();
+  return huge_has_more || small_has_more || any_waits;
 }
 
 void Allocator::Trim(bool held_blocks_too) {
   const Lock held(mutex_);
-  while (held_blocks_too && !held_.empty()) RetireHeld(held_.begin()->first);
+  EndWaitsOfQuietThreads();
+  for (auto& [pending, waiting] : threads_) {
+    if (held_blocks_too) RetireHeld(waiting);
+  }
   huge_heap_.ReleaseNow();
   small_heap_.ReleaseNow();
   whole_tail_credits_ = 0;
   room_.Forget();
 }
 
+void Allocator::OnThreadStart(PendingRequests pending) {
+  const Lock held(mutex_);
+  if (pending != nullptr) threads_[pending];
+}
+
 void Allocator::OnThreadExit(PendingRequests pending) {
   const Lock held(mutex_);
-  RetireHeld(pending);
+  auto thread = threads_.extract(pending);
+  if (thread.empty()) return;
+  RetireHeld(thread.mapped());
+  GiveBackCollected(thread.mapped(), 0);
 }
 
 Stats Allocator::stats() {

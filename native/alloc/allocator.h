@@ -1,5 +1,6 @@
 #pragma once
 
+#include <deque>
 #include <functional>
 #include <set>
 #include <variant>
@@ -20,9 +21,6 @@ struct Stats {
 };
 
 enum class Refusal : uint8_t { kNoAddresses, kNoRoom };
-
-// A thread's count of the reads and writes that it has in flight. Other threads only read it.
-using PendingRequests = const unsigned*;
 
 struct Host {
   PageSizes sizes;
@@ -70,7 +68,8 @@ class Allocator {
   bool ReleaseIdle();
   // Gives back the memory of freed blocks, and thins the pages that waste most.
   void Trim(bool held_blocks_too);
-  // To be called before `pending` goes away.
+  // A thread's requests are waited for from the first of these calls until the second.
+  void OnThreadStart(PendingRequests pending);
   void OnThreadExit(PendingRequests pending);
 
   Stats stats();
@@ -79,6 +78,14 @@ class Allocator {
   Populator& populator() { return populator_; }
 
  private:
+  // The blocks that wait for one thread's requests to end.
+  struct Waiting {
+    // Freed, and still with their contents: a pending write may be sending them.
+    std::set<uintptr_t> held;
+    // Collected, and not yet reused. A request keeps its ArrayBuffer alive, but not the memory if that is transferred.
+    std::deque<Block> collected;
+    size_t collected_bytes = 0;
+  };
   using Lock = std::unique_lock<std::mutex>;
 
   Block::Home HomeFor(const Request& request) const;
@@ -89,7 +96,10 @@ class Allocator {
   bool ClaimRoom(size_t bytes, Need need, Lock& held);
   void Clear(const Span& span, Range piece) const;
   void Retire(Block& block);
-  void RetireHeld(PendingRequests pending);
+  void RetireHeld(Waiting& waiting);
+  void GiveBackCollected(Waiting& waiting, size_t kept_bytes);
+  // Returns whether any block still waits.
+  bool EndWaitsOfQuietThreads();
   void GiveBack(const Block& block);
   Block* BlockAt(Range data);
 
@@ -103,7 +113,7 @@ class Allocator {
   PageHeap huge_heap_;
   PageHeap small_heap_;
   std::unordered_map<uintptr_t, Block> blocks_;
-  std::map<PendingRequests, std::set<uintptr_t>> held_;
+  std::map<PendingRequests, Waiting> threads_;
   Stats stats_;
   size_t memalign_blocks_ = 0;
   size_t colours_used_ = 0;

@@ -9,6 +9,9 @@ enum class Source : uint8_t { kMmap, kMemalign, kHugetlb };
 // Whether to fault a buffer in ahead of its use.
 enum class Populate : uint8_t { kNo, kIfRoom, kRequired };
 
+// A thread's count of the reads and writes that it has in flight. Other threads only read it.
+using PendingRequests = const unsigned*;
+
 struct Request {
   size_t bytes = 0;
   Source source = Source::kMmap;
@@ -18,6 +21,8 @@ struct Request {
   bool colour = false;
   // All of it must be on huge pages, whatever that wastes.
   bool strict = false;
+  // Of the thread that asks. Null where that is not known.
+  PendingRequests pending = nullptr;
 };
 
 // The memory of one buffer.

@@ -11,7 +11,7 @@ namespace {
 constexpr size_t kSmallestCacheLimitBytes = 64 * kMiB;
 constexpr uint32_t kIdleTicks = 2;
 // A thin page may cost two mappings, of the 65,530 that the kernel allows by default.
-constexpr size_t kMostThinPages = 4096;
+constexpr size_t kMostThinPages = 2048;
 // Pages are thinned until the dead bytes in the others are within the larger of these two.
 constexpr size_t kToleratedWasteBytes = 4 * kMiB;
 constexpr size_t kLiveBytesPerWastedByte = 16;
@@ -137,7 +137,7 @@ void PageHeap::Give(Range range) {
 
 // Caches or releases the pages whose last live bytes were in `range`.
 void PageHeap::Settle(Range range) {
-  Runs cached([this](Range run) { os_.Advise(run, Advice::kLazyFree); });
+  Runs cached([&](Range run) { OfferToKernel(run, range.bytes < page_bytes()); });
   Runs released([this](Range run) { Release(run); });
   ForEachPage(range, [&](Page& page, uintptr_t start, Range) {
     if (page.live_bytes > 0) return page.thin ? DiscardDeadParts(start) : void();
@@ -153,6 +153,18 @@ void PageHeap::Settle(Range range) {
   cached.Finish();
   released.Finish();
   last_change_tick_ = tick_;
+}
+
+// A loop that allocates and frees one small buffer would make a system call each time. So the page that a small range
+// has emptied is offered only when another takes its place.
+void PageHeap::OfferToKernel(Range cached_pages, bool may_wait) {
+  if (may_wait) {
+    const uintptr_t previous = std::exchange(unoffered_page_, cached_pages.end() - page_bytes());
+    cached_pages.bytes -= page_bytes();
+    const auto entry = previous == unoffered_page_ ? pages_.end() : pages_.find(previous);
+    if (entry != pages_.end() && entry->second.is_cached()) os_.Advise(PageAt(previous), Advice::kLazyFree);
+  }
+  if (!cached_pages.empty()) os_.Advise(cached_pages, Advice::kLazyFree);
 }
 
 // Gives back the memory of pages with no live byte, and the addresses of those with no retired byte either.
@@ -229,6 +241,7 @@ void PageHeap::ThinEmptiest(uint32_t age_ticks) {
     live_bytes += page.live_bytes;
     const bool is_partial = page.live_bytes > 0 && page.live_bytes < page_bytes();
     if (!is_partial || page.thin || page.pinned || tick_ - page.last_used_tick < age_ticks) continue;
+    if (!page.populated && ResidentBytes(os_, sizes_, PageAt(start)) == 0) continue;
     by_live_bytes.emplace_back(page.live_bytes, start);
     wasted_bytes += page_bytes() - page.live_bytes;
   }

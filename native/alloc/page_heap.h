@@ -83,6 +83,7 @@ class PageHeap {
   std::optional<Range> Grow(size_t bytes, size_t alignment, Reuse reuse);
   void AddPages(Range pages);
   void Settle(Range range);
+  void OfferToKernel(Range cached_pages, bool may_wait);
   void Release(Range pages);
   void ReleaseOlderThan(uint32_t age_ticks);
   void ThinEmptiest(uint32_t age_ticks);
@@ -105,6 +106,7 @@ class PageHeap {
   size_t thin_pages_ = 0;
 
   size_t cached_bytes_ = 0;
+  uintptr_t unoffered_page_ = 0;
   // The limit grows when pages that it turned away are soon needed again, and shrinks as cached pages go unused.
   size_t cache_limit_bytes_;
   size_t turned_away_bytes_ = 0;

@@ -66,13 +66,23 @@ RangeSet::ByStart::const_iterator RangeSet::FirstEndingAfter(uintptr_t address) 
 // Ranges leave before others enter, so running out of memory in between loses a range, and never lends one twice.
 void RangeSet::Insert(Range range) {
   if (range.empty()) return;
-  by_start_.emplace(range.start, range.bytes);
-  by_length_.emplace(range.bytes, range.start);
+  if (spare_by_start_.empty()) {
+    by_start_.emplace(range.start, range.bytes);
+    by_length_.emplace(range.bytes, range.start);
+    return;
+  }
+  spare_by_start_.key() = range.start;
+  spare_by_start_.mapped() = range.bytes;
+  spare_by_length_.value() = {range.bytes, range.start};
+  by_start_.insert(std::exchange(spare_by_start_, {}));
+  by_length_.insert(std::exchange(spare_by_length_, {}));
 }
 
 RangeSet::ByStart::const_iterator RangeSet::Erase(ByStart::const_iterator entry) {
-  by_length_.erase({entry->second, entry->first});
-  return by_start_.erase(entry);
+  const auto next = std::next(entry);
+  spare_by_length_ = by_length_.extract({entry->second, entry->first});
+  spare_by_start_ = by_start_.extract(entry);
+  return next;
 }
 
 }  // namespace hugepages::alloc

@@ -27,13 +27,17 @@ class RangeSet {
 
  private:
   using ByStart = std::map<uintptr_t, size_t>;
+  using ByLength = std::set<std::pair<size_t, uintptr_t>>;
 
   ByStart::const_iterator FirstEndingAfter(uintptr_t address) const;
   void Insert(Range range);
   ByStart::const_iterator Erase(ByStart::const_iterator entry);
 
   ByStart by_start_;
-  std::set<std::pair<size_t, uintptr_t>> by_length_;
+  ByLength by_length_;
+  // Most changes erase a range and insert what is left of it, which then needs no call of malloc.
+  ByStart::node_type spare_by_start_;
+  ByLength::node_type spare_by_length_;
 };
 
 }  // namespace hugepages::alloc

@@ -45,6 +45,13 @@ Range RangeArgument(const Napi::Value& view) {
   return {reinterpret_cast<uintptr_t>(data), bytes};
 }
 
+Range RangeOf(const Napi::ArrayBuffer& buffer) {
+  size_t bytes = 0;
+  void* data = nullptr;
+  napi_get_arraybuffer_info(buffer.Env(), buffer, &data, &bytes);
+  return {reinterpret_cast<uintptr_t>(data), bytes};
+}
+
 alloc::Need NeedArgument(const Napi::Value& required) {
   return required.As<Napi::Boolean>() ? alloc::Need::kRequired : alloc::Need::kOptional;
 }
@@ -77,7 +84,9 @@ class Thread {
         allocator_(core.allocator),
         sizes_(core.allocator.host().sizes),
         lender_(env, use_v8),
-        pending_(PendingRequestsOf(env, is_node)) {}
+        pending_(PendingRequestsOf(env, is_node)) {
+    allocator_.OnThreadStart(pending_);
+  }
 
   bool uses_v8() const { return lender_.uses_v8(); }
 
@@ -89,7 +98,8 @@ class Thread {
   Napi::Value Allocate(Info info) {
     const auto refuse = [&](Refusal refusal) { return Napi::Number::New(info.Env(), refusal); };
     const uint32_t flags = info[1].As<Napi::Number>().Uint32Value();
-    const alloc::Request request = RequestFrom(SizeArgument(info[0]), flags);
+    alloc::Request request = RequestFrom(SizeArgument(info[0]), flags);
+    request.pending = pending_;
     if (request.bytes == 0 || ((flags & kShared) != 0 && !uses_v8())) return refuse(kForbidden);
 
     lender_.BeforeAllocating(request.bytes);
@@ -123,7 +133,7 @@ class Thread {
   }
 
   Napi::Value Free(Info info) {
-    const Range data = RangeArgument(info[0]);
+    const Range data = info[0].IsArrayBuffer() ? RangeOf(info[0].As<Napi::ArrayBuffer>()) : RangeArgument(info[0]);
     const bool is_block = allocator_.Free(data, info[1].As<Napi::Boolean>() ? nullptr : pending_);
     if (is_block) lender_.OnFreed(data);
     return Napi::Boolean::New(info.Env(), is_block);

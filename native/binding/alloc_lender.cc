@@ -6,10 +6,15 @@ namespace hugepages::binding {
 namespace {
 
 constexpr size_t kWeighEveryBytes = 512 * kKiB;
+// A larger buffer sets off a collection by itself.
+constexpr size_t kLargestReweighedBytes = 32 * kMiB;
 
 void ReleaseBlock(void* data, size_t, void*) { Core::Get().allocator.Release(reinterpret_cast<uintptr_t>(data)); }
 
-void ReleaseNothing(void*, size_t, void*) {}
+// Makes an ArrayBuffer that nothing can reach, and so nothing reads. V8 counts its length until the next collection.
+void AddWeight(Range range) {
+  v8_api::NewBuffer(range, false, [](void*, size_t, void*) {});
+}
 
 struct ExternalLoan {
   std::shared_ptr<bool> is_exiting;
@@ -37,8 +42,8 @@ void Lender::BeforeAllocating(size_t bytes) {
 
 napi_value Lender::Lend(Range data, bool shared) {
   if (uses_v8_) {
-    // V8 gives shared memory no weight. An ArrayBuffer that nothing can reach stands in for it.
-    if (shared) v8_api::NewBuffer(data, false, ReleaseNothing);
+    // V8 gives shared memory no weight of its own.
+    if (shared) AddWeight(data);
     return v8_api::NewBuffer(data, shared, ReleaseBlock);
   }
   napi_value buffer = nullptr;
@@ -50,6 +55,11 @@ napi_value Lender::Lend(Range data, bool shared) {
   return status == napi_ok ? buffer : nullptr;
 }
 
-void Lender::OnFreed(Range) {}
+// Freed memory is reused only once its views are collected. Weighing it twice halves the amount that waits for that.
+void Lender::OnFreed(Range data) {
+  if (!uses_v8_ || data.bytes > kLargestReweighedBytes) return;
+  freed_bytes_ += data.bytes;
+  if (freed_bytes_ >= kWeighEveryBytes) AddWeight({data.start, std::exchange(freed_bytes_, 0)});
+}
 
 }  // namespace hugepages::binding

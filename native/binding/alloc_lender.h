@@ -28,6 +28,7 @@ class Lender {
   Napi::Env env_;
   const bool uses_v8_;
   size_t unweighed_bytes_ = 0;
+  size_t freed_bytes_ = 0;
   // Node-API finalizes a buffer when its thread exits, even if another thread has the memory by then.
   const std::shared_ptr<bool> is_exiting_ = std::make_shared<bool>(false);
 };
