@@ -7,7 +7,7 @@ export type { PageInfo } from './views/inspect';
 export type { EventKind, TraceEvent } from './state/trace';
 export type { MappingInfo } from './views/mappings';
 export type { KernelOptions, StartingMemory } from './terms/options';
-export type { MmapOptions, Process } from './kernel/process';
+export type { FileOptions, MmapOptions, Process } from './kernel/process';
 export type { ProfileChanges } from './terms/profile';
 export { KERNEL_VERSIONS } from './terms/profiles';
 export { ScenarioError } from './scenario/error';

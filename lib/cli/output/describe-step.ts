@@ -38,7 +38,10 @@ function operands(step: Step): (string | false | undefined)[] {
     }
     case 'write':
       return [describeSpan(step), step.value !== undefined && `value=${step.value}`];
+    case 'truncate':
+      return [step.region, exactSize(step.size)];
     case 'madvise':
+    case 'fadvise':
       return [describeSpan(step), step.advice];
     case 'mprotect':
       return [describeSpan(step), step.prot];

@@ -13,6 +13,7 @@ import { HugePmd, type PteTable } from '../state/space/page-table';
 import type { Vma } from '../state/space/vma';
 import { KernelError } from '../terms/errors';
 import { ADDRESS_SPACE_PAGES } from '../terms/geometry';
+import { close, open } from './files';
 import { unpin } from './get-user-pages';
 import { munmap } from './mmap';
 
@@ -29,6 +30,7 @@ export function fork(system: System, parent: AddressSpace): AddressSpace {
   const child = spawn(system);
   child.thp = parent.thp;
   child.defaultAdvice = parent.defaultAdvice;
+  for (const file of parent.openFiles.values()) open(child, file);
   if (system.khugepaged.isRegistered(parent)) system.khugepaged.register(child);
   try {
     for (const vma of parent.vmas) if (!vma.flags.dontFork) copyMapping(system, vma, child);
@@ -42,6 +44,7 @@ export function fork(system: System, parent: AddressSpace): AddressSpace {
 export function exit(system: System, space: AddressSpace): void {
   unpin(system, space);
   munmap(system, space, 0, ADDRESS_SPACE_PAGES);
+  for (const descriptor of space.openFiles.keys()) close(system, space, descriptor);
   system.khugepaged.unregister(space);
   system.spaces.delete(space);
 }

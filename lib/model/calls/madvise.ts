@@ -1,7 +1,7 @@
 import { collapse } from '../mechanisms/huge/collapse';
 import type { CollapseResult } from '../mechanisms/huge/collapse-result';
 import { collapseRefusal } from '../mechanisms/huge/policy';
-import { punchHole } from '../mechanisms/shmem/pages';
+import { punchHole } from '../mechanisms/shmem/truncate';
 import type { System } from '../mechanisms/system';
 import { changeFlags } from '../mechanisms/tables/reshape';
 import { freePmd } from '../mechanisms/tables/zap';

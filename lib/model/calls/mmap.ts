@@ -17,6 +17,8 @@ export interface MapRequest {
   backing: Backing;
   mount: Mount | undefined;
   filePages: number;
+  /** An open file to map, in place of a new one. */
+  file?: ShmemFile;
 }
 
 export function checkRange(start: number, pages: number): void {
@@ -68,7 +70,7 @@ export function mmap(system: System, space: AddressSpace, request: MapRequest): 
   });
   if (backing === 'hugetlb') vma.isHugetlb = vma.ownsReservation = true;
   else if (backing !== 'anonymous') {
-    vma.file = system.owners.create((id) => new ShmemFile(system, id, backing, filePages, mount));
+    vma.file = request.file ?? system.owners.create((id) => new ShmemFile(system, id, backing, filePages, mount));
   }
   system.khugepaged.consider(merge(system, space.insert(vma)));
   return start;

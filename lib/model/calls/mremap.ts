@@ -67,7 +67,7 @@ function resize(system: System, space: AddressSpace, start: number, pages: numbe
     throw new KernelError('ENOMEM', 'there is no room to grow in place');
   }
   vma.end = start + newPages;
-  system.khugepaged.consider(merge(system, vma));
+  if (system.profile.mergesAfterGrowing) system.khugepaged.consider(merge(system, vma));
 }
 
 function moveAll(system: System, space: AddressSpace, start: number, pages: number, target: number): void {

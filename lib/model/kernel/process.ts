@@ -1,8 +1,9 @@
 import { wrongValue } from '../../common/errors';
+import { close, createFile, fadvise, FILE_ADVICE, fileOf, truncate } from '../calls/files';
 import { exit, fork } from '../calls/fork';
 import { followPage, pin, splitRange, unpin } from '../calls/get-user-pages';
 import { ADVICE, madvise } from '../calls/madvise';
-import { mmap, munmap } from '../calls/mmap';
+import { type MapRequest, mmap, munmap } from '../calls/mmap';
 import { movePages } from '../calls/move-pages';
 import { mprotect } from '../calls/mprotect';
 import { mremap } from '../calls/mremap';
@@ -12,6 +13,7 @@ import { touch } from '../mechanisms/fault/access';
 import type { System } from '../mechanisms/system';
 import { NO_FRAME } from '../state/memory/frames';
 import type { AddressSpace } from '../state/space/address-space';
+import type { Mount } from '../state/space/shmem-file';
 import {
   booleanArgument,
   choiceArgument,
@@ -23,7 +25,7 @@ import {
 import { KernelError } from '../terms/errors';
 import { ADDRESS_SPACE_PAGES } from '../terms/geometry';
 import { LIMITS } from '../terms/limits';
-import type { Advice, Backing, Protection, Size } from '../terms/types';
+import type { Advice, Backing, FileAdvice, Protection, Size } from '../terms/types';
 import { contentAt } from '../views/inspect';
 import { describeMapping, type MappingInfo } from '../views/mappings';
 import { smaps } from '../views/smaps';
@@ -37,10 +39,23 @@ export interface MmapOptions {
   mount?: string;
   /** For `memfd` and `tmpfs`. By default the size of the mapping. */
   fileSize?: Size;
+  /** From `createFile`: maps that file from its start, in place of `backing`, `mount` and `fileSize`. */
+  descriptor?: number;
 }
 
-const MMAP_OPTIONS = ['address', 'backing', 'mount', 'fileSize'];
+export interface FileOptions extends Pick<MmapOptions, 'mount'> {
+  /** `memfd` by default. */
+  backing?: 'memfd' | 'tmpfs';
+}
+
+type BackingRequest = Omit<MapRequest, 'pages' | 'start'>;
+
+const MMAP_OPTIONS = ['address', 'backing', 'mount', 'fileSize', 'descriptor'];
 const BACKINGS = ['anonymous', 'shared', 'memfd', 'sysv', 'tmpfs', 'hugetlb'] as const;
+
+function descriptorArgument(value: unknown): number {
+  return integerArgument('descriptor', value, 0, Number.MAX_SAFE_INTEGER);
+}
 
 /**
  * A process on a modelled kernel, from `Kernel.spawn` or `fork`. Addresses are in bytes.
@@ -68,23 +83,39 @@ export class Process {
   /** Maps readable and writable memory, and returns its address. */
   mmap(size: Size, options: MmapOptions = {}): number {
     const system = this.#system;
-    const { address, mount, fileSize, ...rest } = objectArgument('options', options, MMAP_OPTIONS);
-    const backing = choiceArgument('backing', rest.backing ?? 'anonymous', BACKINGS);
-    if (mount !== undefined && (backing !== 'tmpfs' || !system.mounts.has(stringArgument('mount', mount)))) {
-      throw wrongValue('mount', 'the name of a mounted tmpfs, with the backing "tmpfs"', mount);
-    }
-    if (fileSize !== undefined && backing !== 'tmpfs' && backing !== 'memfd') {
-      throw wrongValue('fileSize', 'left out unless the backing is "memfd" or "tmpfs"', fileSize);
-    }
-    const defaultMount = backing === 'tmpfs' ? { huge: system.settings.tmpfsDefault } : undefined;
+    const { address, descriptor, ...newFile } = objectArgument('options', options, MMAP_OPTIONS);
     const start = mmap(system, this.#living(), {
+      ...(descriptor === undefined ? this.#newBacking(size, newFile) : this.#openBacking(descriptor, newFile)),
       pages: this.#pages('size', size),
       start: address === undefined ? undefined : this.#alignedPage('address', address),
-      backing,
-      mount: mount === undefined ? defaultMount : system.mounts.get(mount),
-      filePages: this.#pages('fileSize', fileSize ?? size),
     });
     return start * system.geometry.pageBytes;
+  }
+
+  /** Makes a file in memory and returns its descriptor, which `mmap` takes and children inherit. */
+  createFile(size: Size, options: FileOptions = {}): number {
+    const { backing = 'memfd', mount } = objectArgument('options', options, ['backing', 'mount']);
+    choiceArgument('backing', backing, ['memfd', 'tmpfs']);
+    return createFile(this.#system, this.#living(), backing, this.#pages('size', size), this.#mount(backing, mount));
+  }
+
+  /** ftruncate, to whole pages. An access past the new end raises SIGBUS. */
+  truncate(descriptor: number, size: Size): void {
+    const pages = this.#pages('size', size);
+    this.#faulting(() => truncate(this.#system, this.#space, descriptorArgument(descriptor), pages));
+  }
+
+  /** posix_fadvise. As in Linux, it changes nothing for a file in memory. */
+  fadvise(descriptor: number, offset: Size, length: Size, advice: FileAdvice): void {
+    sizeArgument('offset', offset);
+    sizeArgument('length', length);
+    choiceArgument('advice', advice, FILE_ADVICE);
+    fadvise(this.#system, this.#living(), descriptorArgument(descriptor));
+  }
+
+  /** The file lives on for as long as it is mapped, or open in another process. */
+  close(descriptor: number): void {
+    close(this.#system, this.#living(), descriptorArgument(descriptor));
   }
 
   munmap(address: number, length: Size): void {
@@ -203,6 +234,30 @@ export class Process {
   #living(): AddressSpace {
     if (!this.alive) throw new KernelError('ESRCH', `process ${this.pid} has ended`);
     return this.#space;
+  }
+
+  #mount(backing: Backing, name: string | undefined): Mount | undefined {
+    const { mounts, settings } = this.#system;
+    if (name === undefined) return backing === 'tmpfs' ? { huge: settings.tmpfsDefault } : undefined;
+    if (backing === 'tmpfs' && mounts.has(stringArgument('mount', name))) return mounts.get(name);
+    throw wrongValue('mount', 'the name of a mounted tmpfs, with the backing "tmpfs"', name);
+  }
+
+  #newBacking(size: Size, { mount, fileSize, ...rest }: MmapOptions): BackingRequest {
+    const backing = choiceArgument('backing', rest.backing ?? 'anonymous', BACKINGS);
+    if (fileSize !== undefined && backing !== 'tmpfs' && backing !== 'memfd') {
+      throw wrongValue('fileSize', 'left out unless the backing is "memfd" or "tmpfs"', fileSize);
+    }
+    const filePages = fileSize === undefined ? this.#pages('size', size) : this.#pages('fileSize', fileSize);
+    return { backing, mount: this.#mount(backing, mount), filePages };
+  }
+
+  #openBacking(descriptor: number, others: MmapOptions): BackingRequest {
+    for (const [name, value] of Object.entries(others)) {
+      if (value !== undefined) throw wrongValue(name, 'left out when a descriptor is given', value);
+    }
+    const file = fileOf(this.#living(), descriptorArgument(descriptor));
+    return { backing: file.kind, mount: file.mount, filePages: file.sizePages, file };
   }
 
   #faulting<Result>(work: () => Result): Result {

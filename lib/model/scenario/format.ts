@@ -1,4 +1,5 @@
 import { GiB, KiB, MiB } from '../../common/sizes';
+import { FILE_ADVICE } from '../calls/files';
 import { WALKS } from '../locking/protocols';
 import { LIMITS } from '../terms/limits';
 import type { Profile } from '../terms/profile';
@@ -64,6 +65,11 @@ const operations: OperationRules = {
   mremap: [
     'Moves the span to the new region `to`, or resizes it in place.',
     { ...span, to: name, size: bytes, skew: bytes },
+  ],
+  truncate: ["Sets the size of the region's memfd or tmpfs file.", { region: required(name), size: required(bytes) }],
+  fadvise: [
+    "Calls posix_fadvise on the region's memfd or tmpfs file.",
+    { ...span, advice: required(oneOf(...FILE_ADVICE)) },
   ],
   pin: ['Pins the span for writing, until `unpin`.', span],
   unpin: ['Drops every pin of the process.', {}],

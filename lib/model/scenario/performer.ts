@@ -1,24 +1,30 @@
 import type { Kernel } from '../kernel/kernel';
 import type { Process } from '../kernel/process';
 import { KernelError } from '../terms/errors';
+import { fileOrigins, type FileStep } from './files';
 import { estimateTlb, follow, show, walk } from './readings';
 import type { Regions } from './regions';
 import type { Readings, Step } from './types';
 
 type ReadingStep = Extract<Step, { op: 'show' | 'follow' | 'walk' | 'tlb' }>;
 type ActingStep = Exclude<Step, ReadingStep>;
-type SpanStep = Exclude<Extract<ActingStep, { region: string }>, { op: 'mmap' }>;
+type SpanStep = Exclude<Extract<ActingStep, { region: string }>, { op: 'mmap' } | FileStep>;
 
 /** Turns each step into calls on the kernel and on the scenario's processes. */
 export class Performer {
   readonly parent: Process;
   /** A fork that failed leaves a gap, so that each `reap` still ends the child that was meant. */
   readonly #children: (Process | undefined)[] = [];
+  readonly #fileOrigins: Map<string, string>;
+  /** By the region that made the file. */
+  readonly #descriptors = new Map<string, number>();
 
   constructor(
     readonly kernel: Kernel,
     readonly regions: Regions,
+    steps: readonly Step[],
   ) {
+    this.#fileOrigins = fileOrigins(steps);
     this.parent = kernel.spawn();
     this.parent.registerWithKhugepaged();
   }
@@ -53,10 +59,12 @@ export class Performer {
   #act(step: ActingStep): unknown {
     const { kernel } = this;
     switch (step.op) {
-      case 'mmap': {
-        const { region, size, backing, mount, fileSize } = step;
-        return this.#actor(step).mmap(size, { address: this.regions.addressOf(region), backing, mount, fileSize });
-      }
+      case 'mmap':
+        return this.#map(step);
+      case 'truncate':
+        return this.#actor(step).truncate(this.#descriptorOf(step), step.size);
+      case 'fadvise':
+        return this.#actor(step).fadvise(this.#descriptorOf(step), step.offset ?? 0, step.length ?? 0, step.advice);
       case 'unpin':
         return this.#actor(step).unpin();
       case 'prctl':
@@ -84,6 +92,23 @@ export class Performer {
       default:
         return this.#actOnSpan(step);
     }
+  }
+
+  /** A file stays open only if a later step needs it. Any other goes with its last mapping. */
+  #map(step: Extract<Step, { op: 'mmap' }>): number {
+    const { region, size, backing, mount, fileSize } = step;
+    const [process, address] = [this.#actor(step), this.regions.addressOf(region)];
+    const staysOpen = (backing === 'memfd' || backing === 'tmpfs') && [...this.#fileOrigins.values()].includes(region);
+    if (!staysOpen) return process.mmap(size, { address, backing, mount, fileSize });
+    const descriptor = process.createFile(fileSize ?? size, { backing, mount });
+    this.#descriptors.set(region, descriptor);
+    return process.mmap(size, { address, descriptor });
+  }
+
+  #descriptorOf({ region }: FileStep): number {
+    const descriptor = this.#descriptors.get(this.#fileOrigins.get(region)!);
+    if (descriptor === undefined) throw new KernelError('EBADF', 'the file was never made');
+    return descriptor;
   }
 
   #fork(step: Step): void {

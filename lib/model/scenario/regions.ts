@@ -1,6 +1,7 @@
 import { alignUp, formatBytes } from '../../common/sizes';
 import { ADDRESS_SPACE_PAGES } from '../terms/geometry';
 import { ScenarioError } from './error';
+import { isFileStep } from './files';
 import { bytesOf } from './rules';
 import type { Span, Step } from './types';
 
@@ -28,7 +29,7 @@ export class Regions {
       void this.#byName.set(name, { name, address: skew, bytes: alignUp(bytes, pageBytes) });
     for (const step of steps) {
       if (step.op === 'mmap') create(step.region, bytesOf(step.skew ?? 0), bytesOf(step.size));
-      if (step.op === 'mmap' || !('region' in step)) continue;
+      if (step.op === 'mmap' || isFileStep(step) || !('region' in step)) continue;
       const region = this.#byName.get(step.region)!;
       const span: Span = step;
       const offset = bytesOf(span.offset ?? 0);

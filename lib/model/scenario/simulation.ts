@@ -79,7 +79,8 @@ export class Simulation {
     this.#steps = steps;
     this.kernel = new Kernel({ ...machine, ...rest, version, traits, boot, trace });
     for (const [path, value] of Object.entries(settings)) applySetting(this.kernel, path, value);
-    this.#performer = new Performer(this.kernel, new Regions(steps, this.kernel.pageSize, this.kernel.hugePageSize));
+    const regions = new Regions(steps, this.kernel.pageSize, this.kernel.hugePageSize);
+    this.#performer = new Performer(this.kernel, regions, steps);
   }
 
   run(): ExplainedStep[] {

@@ -1,6 +1,6 @@
 import type { LockingReport } from '../locking/explore';
 import type { LockingProtocol } from '../locking/protocols';
-import type { Advice, Backing, Machine, Protection, Size, TmpfsPolicy, Traits } from '../terms/types';
+import type { Advice, Backing, FileAdvice, Machine, Protection, Size, TmpfsPolicy, Traits } from '../terms/types';
 import type { TlbEstimate, WorkingSet } from '../tlb/tlb';
 import type { PageInfo } from '../views/inspect';
 
@@ -24,6 +24,10 @@ export type Operation =
   | ({ op: 'munmap' } & Span)
   /** Moves the span to a new region `to`, at `skew` past a boundary. Without `to`, resizes it in place. */
   | ({ op: 'mremap'; to?: string; size?: Size; skew?: Size } & Span)
+  /** ftruncate on the file of a memfd or tmpfs region. The mapping keeps its size. */
+  | { op: 'truncate'; region: string; size: Size }
+  /** posix_fadvise on that file. `offset` and `length` are in the file; without a `length` it reaches to the end. */
+  | { op: 'fadvise'; region: string; advice: FileAdvice; offset?: Size; length?: Size }
   /** A long-term pin for writing, as an io_uring registered buffer holds. */
   | ({ op: 'pin' } & Span)
   /** Drops every pin of the process. */

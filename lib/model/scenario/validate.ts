@@ -3,6 +3,7 @@ import { alignUp, formatBytes } from '../../common/sizes';
 import { LIMITS } from '../terms/limits';
 import type { Machine } from '../terms/types';
 import { ScenarioError } from './error';
+import { isFileStep } from './files';
 import { FORMAT_VERSION, scenarioRule } from './format';
 import { bytesOf, isRecord } from './rules';
 import type { Scenario, Span, Step } from './types';
@@ -32,6 +33,8 @@ function checkMachine(machine: Machine): void {
 class StepChecker {
   /** The furthest that each region has reached. */
   readonly #regionBytes = new Map<string, number>();
+  /** The regions that map a memfd or a tmpfs file. */
+  readonly #fileRegions = new Set<string>();
   readonly #mounts = new Set<string>();
   readonly #pageBytes: number;
   readonly #work: WorkEstimate;
@@ -47,7 +50,7 @@ class StepChecker {
   check(step: Step, stepIndex: number): void {
     this.#stepIndex = stepIndex;
     if (step.in === 'child' && this.#liveChildren === 0) this.#refuse('in', 'there is no child; fork first');
-    const spanBytes = 'region' in step && step.op !== 'mmap' ? this.#lengthOf(step) : 0;
+    const spanBytes = 'region' in step && step.op !== 'mmap' && !isFileStep(step) ? this.#lengthOf(step) : 0;
     this.#follow(step, spanBytes);
     this.#work.add(step, spanBytes, 1 + this.#liveChildren);
     if (this.#work.total <= LIMITS.workPages) return;
@@ -59,9 +62,15 @@ class StepChecker {
     switch (step.op) {
       case 'mmap':
         this.#checkBacking(step);
+        if (step.backing === 'memfd' || step.backing === 'tmpfs') this.#fileRegions.add(step.region);
         return this.#create('region', step.region, bytesOf(step.size));
       case 'mremap':
         return this.#checkRemap(step, spanBytes);
+      case 'truncate':
+      case 'fadvise':
+        if (this.#fileRegions.has(step.region)) return;
+        if (!this.#regionBytes.has(step.region)) this.#refuseRegion(step.region);
+        return this.#refuse('region', `${step.op} needs a region with a "memfd" or "tmpfs" backing`);
       case 'mount':
         return void this.#mounts.add(step.mount);
       case 'fork':
@@ -98,6 +107,7 @@ class StepChecker {
 
   #checkRemap(step: Extract<Step, { op: 'mremap' }>, length: number): void {
     const newLength = bytesOf(step.size ?? length);
+    if (step.to !== undefined && this.#fileRegions.has(step.region)) this.#fileRegions.add(step.to);
     if (step.to !== undefined) return this.#create('to', step.to, newLength);
     if (step.skew !== undefined) this.#refuse('skew', 'only a move, which "to" asks for, takes a skew');
     const end = alignUp(bytesOf(step.offset ?? 0) + newLength, this.#pageBytes);

@@ -73,6 +73,8 @@ export class WorkEstimate {
         return PIN_WEIGHT * this.#touch(slots);
       case 'madvise':
         return step.advice.startsWith('populate') ? this.#touch(slots) : workOnPresent;
+      case 'truncate':
+        return processes * (this.#slotWork + this.#slotsInUse());
       case 'fork':
         return 2 * scanOfPages;
       case 'khugepaged':

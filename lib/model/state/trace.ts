@@ -12,6 +12,7 @@ export type EventKind =
   | 'migration'
   | 'compaction'
   | 'reclaim'
+  | 'advice'
   | 'oom'
   | 'error'
   | 'trace';

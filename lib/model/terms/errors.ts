@@ -4,9 +4,12 @@ import { HugePagesError } from '../../common/errors';
 export type Errno =
   | 'EACCES'
   | 'EAGAIN'
+  | 'EBADF'
   | 'EBUSY'
   | 'EFAULT'
+  | 'EFBIG'
   | 'EINVAL'
+  | 'EMFILE'
   | 'ENOENT'
   | 'ENOMEM'
   | 'EOPNOTSUPP'

@@ -34,6 +34,8 @@ export interface Profile {
   mprotectRestoresWrite: 'nothing' | 'dirty-ptes' | 'everything';
   /** mremap first checks that its start is mapped. Otherwise it unmaps what it must before it looks. */
   remapChecksStartFirst: boolean;
+  /** A mapping that mremap grows in place merges with the one that it then touches. */
+  mergesAfterGrowing: boolean;
   /** mremap can move a range that holds several mappings. */
   movesSeveralMappings: boolean;
   /** mremap can move a hugetlb mapping. */
@@ -78,6 +80,8 @@ export interface Profile {
   swapsWhole: 'nothing' | 'pmd-mapped' | 'fully-mapped';
   /** MADV_FREE over a whole huge PMD takes effect even if another process maps the page. */
   lazyFreesSharedPmd: boolean;
+  /** After MADV_FREE, reclaim splits a compound page before it drops the pieces. */
+  splitsLazyFreePage: boolean;
   /** After MADV_FREE, reclaim drops or keeps a huge PMD as it is. Otherwise it splits the PMD first. */
   discardsLazyFreePmd: boolean;
   /** Reclaim undoes MADV_FREE for a page that it finds pinned, as for one that was written. */
@@ -124,6 +128,8 @@ export interface Profile {
   pinsSysv: boolean;
   /** What a hole does to a compound page that it cuts: zeroes that part, splits it all, or splits only as far as it must. */
   holeSplits: 'never' | 'evenly' | 'unevenly';
+  /** A hole tries to split a pinned compound page once for each page of it that it covers. */
+  holeRetriesSplit: boolean;
   /** drop_caches reaches the shrinker of compound pages past the end of a file. Memory pressure always does. */
   dropCachesSplitsPastEnd: boolean;
   /** A mapping counts as eligible if one size fits it and any size, even another, is allowed. */

@@ -18,6 +18,9 @@ export type Advice =
   | 'dontfork'
   | 'dofork';
 
+/** For posix_fadvise. */
+export type FileAdvice = 'normal' | 'random' | 'sequential' | 'willneed' | 'dontneed' | 'noreuse';
+
 export type Protection = 'none' | 'r' | 'rw';
 
 export type TmpfsPolicy = 'always' | 'never' | 'within_size' | 'advise';

@@ -41,8 +41,12 @@ export function exampleNames(): string[] {
 
 /** A file of the user's comes before an example of the same name. */
 function pathOf(file: string): string {
-  const name = exampleNames().find((each) => [each, `${each}.json`, `examples/${each}.json`].includes(file));
-  return name === undefined || existsSync(file) ? file : join(EXAMPLES_FOLDER, `${name}.json`);
+  const name = /^(?:examples\/)?([^/]+?)(?:\.json)?$/.exec(file)?.[1];
+  if (name === undefined || file === '-' || existsSync(file)) return file;
+  const examples = exampleNames();
+  if (examples.includes(name)) return join(EXAMPLES_FOLDER, `${name}.json`);
+  const message = `${displayName(file)}: no such file or example. The examples are ${examples.join(', ')}.`;
+  throw new HugePagesError('ERR_HUGEPAGES_UNREADABLE', message);
 }
 
 /** Later settings are also written later, since some may only follow others. */

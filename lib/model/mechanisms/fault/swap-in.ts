@@ -9,22 +9,16 @@ import { faultEffort } from '../huge/policy';
 import { allocateCompound, allocatePage } from '../pressure/allocate';
 import type { System } from '../system';
 import { mapNewPages, smallerOrders } from './anonymous';
+import { readCells } from './read-swap';
 import { FAULT } from './reasons';
 
-function readCells(system: System, cell: number, head: number): number {
-  const { counters, frames, swap } = system;
-  frames.content.set(swap.content.subarray(cell, cell + frames.pagesOf(head)), head);
-  counters.add('pswpin', frames.pagesOf(head));
-  if (frames.isCompound(head)) counters.addForSize(frames.orderOf(head), 'swpin');
-  return head;
-}
-
-/** can_swapin_thp: the block's entries point at one aligned run of cells, none of them cached. */
+/** can_swapin_thp: the block's entries point at one aligned run of cells, none cached, and all marked as zeros or none. */
 function isOneRun({ swap }: System, ptes: PteTable, start: number, order: number): boolean {
   const first = blockStart(cellOf(ptes.get(start)), order);
   for (let offset = 0; offset < 1 << order; offset++) {
     const cell = first + offset;
     if (ptes.get(start + offset) !== swapEntry(cell) || swap.users[cell] !== 1) return false;
+    if (swap.isZeroMarked[cell] !== swap.isZeroMarked[first]) return false;
   }
   return true;
 }

@@ -1,5 +1,4 @@
 import { COST_MS } from '../../state/clock';
-import { counterChanges } from '../../state/counters';
 import { watermarksFor } from '../../state/memory/watermarks';
 import type { AddressSpace } from '../../state/space/address-space';
 import type { Vma } from '../../state/space/vma';
@@ -7,6 +6,7 @@ import type { System } from '../system';
 import { collapse } from './collapse';
 import { COLLAPSE } from './collapse-result';
 import { retractIfStillHuge } from './collapse-shmem';
+import { IdleRounds } from './idle-rounds';
 import { collapseRefusal } from './policy';
 
 const IDLE = { reason: 'idle', message: 'khugepaged does nothing: no process is registered with it' };
@@ -23,15 +23,6 @@ interface Progress {
 
 /** MAX_PTE_MAPPED_THP. */
 const MOST_PENDING_RETRACTIONS = 8;
-
-/** Where the daemon stood at the start of a pass. */
-interface Bookmark {
-  /** Everything that the next passes depend on. */
-  state: string;
-  timeMs: number;
-  fullScans: number;
-  counters: Record<string, number>;
-}
 
 /** The daemon that walks the registered processes, slot by slot, and collapses what it can. */
 export class Khugepaged {
@@ -111,15 +102,11 @@ export class Khugepaged {
   /** Runs every pass that is due before `endMs`. */
   runUntil(endMs: number): void {
     const { clock, counters, settings, trace } = this.#system;
-    let bookmark: Bookmark | undefined;
+    const idleRounds = new IdleRounds(counters, endMs);
     this.#wakesAtMs = Math.max(this.#wakesAtMs, clock.nowMs);
-    for (let passes = 1; this.#hasWork() && this.#wakesAtMs < endMs; passes++) {
-      const state = this.#state();
-      if (bookmark?.state === state) this.#repeatSince(bookmark, endMs);
-      // Moving the bookmark ever less often finds a round of any length.
-      if (bookmark?.state === state || Number.isInteger(Math.log2(passes))) {
-        bookmark = { state, timeMs: this.#wakesAtMs, fullScans: this.fullScans, counters: counters.all() };
-      }
+    while (this.#hasWork() && this.#wakesAtMs < endMs) {
+      const resumed = idleRounds.skip(this.#fingerprint(), { timeMs: this.#wakesAtMs, fullScans: this.fullScans });
+      [this.#wakesAtMs, this.fullScans] = [resumed.timeMs, resumed.fullScans];
 
       clock.nowMs = this.#wakesAtMs;
       const { scanned, failedToAllocate } = this.#pass();
@@ -133,7 +120,8 @@ export class Khugepaged {
     }
   }
 
-  #state(): string {
+  /** Everything that the next passes depend on. */
+  #fingerprint(): string {
     return [
       this.#position,
       this.#page,
@@ -141,18 +129,6 @@ export class Khugepaged {
       this.pagesCollapsed,
       this.#system.buddy.freePages,
     ].join();
-  }
-
-  /** The daemon is back where it was, and has changed nothing: every further round would be the same. */
-  #repeatSince(earlier: Bookmark, endMs: number): void {
-    const { counters } = this.#system;
-    const roundMs = this.#wakesAtMs - earlier.timeMs;
-    const rounds = Math.max(Math.floor((endMs - this.#wakesAtMs) / roundMs) - 1, 0);
-    for (const [name, change] of Object.entries(counterChanges(earlier.counters, counters.all()))) {
-      counters.add(name, change * rounds);
-    }
-    this.fullScans += (this.fullScans - earlier.fullScans) * rounds;
-    this.#wakesAtMs += roundMs * rounds;
   }
 
   #isMidScan(): boolean {

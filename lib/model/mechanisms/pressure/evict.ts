@@ -42,7 +42,7 @@ function mayGoOutWhole({ frames, profile }: System, head: number): boolean {
 function splitAndEvict(system: System, head: number): void {
   const { frames } = system;
   const end = head + frames.pagesOf(head);
-  if (!splitHugePage(system, head, 'reclaim cannot swap it out whole')) return;
+  if (!splitHugePage(system, head, 'reclaim cannot evict it whole')) return;
   for (let frame = head; frame < end; frame++) if (!frames.isFree(frame)) evict(system, frame);
 }
 
@@ -54,7 +54,9 @@ function writeToSwap(system: System, head: number): number {
     swap.content[cell + offset] = frames.content[head + offset]!;
   }
   const isZeroFilled = swap.content.subarray(cell, cell + frames.pagesOf(head)).every((byte) => byte === 0);
-  if (isZeroFilled && system.profile.skipsZeroFilledSwapWrites) return cell;
+  const isZeroMarked = isZeroFilled && system.profile.skipsZeroFilledSwapWrites;
+  swap.isZeroMarked.fill(Number(isZeroMarked), cell, cell + frames.pagesOf(head));
+  if (isZeroMarked) return cell;
   counters.add('pswpout', frames.pagesOf(head));
   if (frames.isCompound(head)) counters.addForSize(frames.orderOf(head), 'swpout');
   return cell;
@@ -107,6 +109,7 @@ function discardHugePmds(system: System, head: number): boolean {
 
 function discardLazyFree(system: System, head: number): void {
   const { frames, profile } = system;
+  if (profile.splitsLazyFreePage && frames.isCompound(head)) return splitAndEvict(system, head);
   if (profile.discardsLazyFreePmd && !discardHugePmds(system, head)) return;
   splitPmdsOf(system, head, UNMAPPING);
   const mappings = mappingsOf(system, head);

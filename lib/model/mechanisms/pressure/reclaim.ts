@@ -5,7 +5,7 @@ import { Flag, Use } from '../../state/memory/frames';
 import { YOUNG } from '../../state/space/entry';
 import { mappingsOf } from '../../state/space/rmap';
 import { shrinkSplitQueue } from '../huge/deferred-split';
-import { shrinkOverhangs } from '../shmem/pages';
+import { shrinkOverhangs } from '../shmem/truncate';
 import type { System } from '../system';
 import { evict } from './evict';
 

@@ -7,6 +7,8 @@ import { NO_CELL, SwapClusters } from './swap-clusters';
 export class Swap {
   usedCells = 0;
   readonly content: Uint8Array;
+  /** zeromap: 1 for each cell whose folio held only zeros, and so was never written to the device. */
+  readonly isZeroMarked: Uint8Array;
   /** swap_map: the entries that point at each cell, plus one while it is cached. */
   readonly users: Uint16Array;
   readonly #state: State;
@@ -21,6 +23,7 @@ export class Swap {
   ) {
     this.#state = state;
     this.content = new Uint8Array(cells + 1);
+    this.isZeroMarked = new Uint8Array(cells + 1);
     this.users = new Uint16Array(cells + 1);
     this.users[0] = 1;
     this.#clusters = new SwapClusters(this.users, state.geometry.hugeOrder, state.profile.swapPrefersUsedClusters);

@@ -1,6 +1,7 @@
 import type { Geometry } from '../../terms/geometry';
 import { PageTable } from './page-table';
 import type { Owners } from './rmap';
+import type { ShmemFile } from './shmem-file';
 import type { Vma, VmaFlags } from './vma';
 
 /** mm_struct: one process's mappings and page table. */
@@ -16,6 +17,8 @@ export class AddressSpace {
   holdsHugeZeroPage = false;
   /** One frame for each reference that get_user_pages took. */
   pinned: number[] = [];
+  /** By descriptor. */
+  readonly openFiles = new Map<number, ShmemFile>();
   readonly #owners: Owners;
 
   constructor(

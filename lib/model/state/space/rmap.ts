@@ -11,7 +11,8 @@ import type { Vma } from './vma';
 export interface Owner {
   readonly id: number;
   readonly vmas: Set<Vma>;
-  /** Called when the last mapping is gone. */
+  readonly descriptors?: number;
+  /** Called when the last mapping and the last descriptor are gone. */
   release?(): void;
 }
 
@@ -53,7 +54,11 @@ export class Owners {
 
   unlink(vma: Vma): void {
     const { owner } = vma;
-    if (!owner?.vmas.delete(vma) || owner.vmas.size > 0) return;
+    if (owner?.vmas.delete(vma)) this.releaseIfUnused(owner);
+  }
+
+  releaseIfUnused(owner: Owner): void {
+    if (owner.vmas.size > 0 || owner.descriptors) return;
     owner.release?.();
     this.#byId.delete(owner.id);
   }

@@ -15,12 +15,14 @@ export interface Mount {
 
 export type FileKind = 'shared' | 'memfd' | 'sysv' | 'tmpfs';
 
-/** A file in memory. It holds one reference for each of its pages, and lives as long as it is mapped. */
+/** A file in memory. It holds one reference for each of its pages, and lives as long as it is mapped or open. */
 export class ShmemFile implements Owner {
   readonly vmas = new Set<Vma>();
   /** The page cache: for each index, a frame or a swap cell. */
   readonly pages: PageTable;
-  /** A fault gave it a compound page that reaches past its end. */
+  /** The descriptors that keep it open, over all processes. */
+  descriptors = 0;
+  /** A compound page may reach past its end. */
   awaitsShrinker = false;
   /** A compound page that went to swap whole has one large entry, until part of it is touched: first index to length. */
   readonly #largeSwapEntries = new Map<number, number>();
@@ -31,7 +33,7 @@ export class ShmemFile implements Owner {
     state: State,
     readonly id: number,
     readonly kind: FileKind,
-    readonly sizePages: number,
+    public sizePages: number,
     readonly mount: Mount | undefined,
   ) {
     this.#state = state;
