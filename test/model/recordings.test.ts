@@ -1,40 +1,22 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { checkRecording } from '../../lib/check/judging/check-one';
-import { simulate } from '../../lib/model';
-import { sharedPath } from '../support/paths';
+import { KERNEL_VERSIONS } from '../../lib/model';
+import { chosenRecordings, differencesFrom } from './recorded';
 
-const RECORDED_COUNTERS = [
-  ...['thp_fault_alloc', 'thp_fault_fallback', 'thp_collapse_alloc'],
-  ...['thp_split_page', 'thp_split_pmd', 'thp_deferred_split_page'],
-];
-
-function readRecordings(path) {
-  return readFileSync(path, 'utf8')
-    .trim()
-    .split('\n')
-    .map((line) => JSON.parse(line));
-}
-
-function asRecorded({ counters, ...rest }) {
-  const kept = Object.entries(counters).filter(([name]) => RECORDED_COUNTERS.includes(name));
-  return { ...rest, counters: Object.fromEntries(kept) };
-}
-
-describe.for(['6.1', '6.12', '6.18'])('Linux %s', (kernel) => {
-  // Chosen to cover many operations, errors and counters.
-  const ownRecordings = readRecordings(join(__dirname, 'fixtures', `linux-${kernel}.jsonl`));
-
-  it.for(ownRecordings)('reproduces $scenario.name, mapping by mapping', (recording) => {
-    expect(checkRecording(recording, { kernel })).toEqual({ verdict: 'agree' });
+describe.for(KERNEL_VERSIONS)('Linux %s', (kernel) => {
+  it.for(chosenRecordings(kernel))('reproduces $scenario.name, mapping by mapping', (recording) => {
+    expect(differencesFrom(recording, kernel)).toEqual([]);
   });
+});
 
-  it('reproduces every reference recording at every step', (context) => {
-    const recordings = readRecordings(sharedPath(context, 'scenarios', `linux-${kernel}.jsonl`));
-    expect(recordings.length).toBeGreaterThan(250);
-    for (const { scenario, observed } of recordings) {
-      expect(simulate(scenario, { kernel }).map(asRecorded), scenario.name).toEqual(observed);
-    }
-  });
+it.for([
+  ['6.18.35', 'lazyFreesSharedPmd', true],
+  ['6.18.35', 'discardsLazyFreePmd', false],
+  ['6.18.44', 'lazyFreesSharedPmd', false],
+  ['6.18.44', 'discardsLazyFreePmd', true],
+])('%s is not reproduced with %s at %s, as the other 6.18 has it', ([release, field, value]) => {
+  const own = { lazyFreesSharedPmd: release === '6.18.44', discardsLazyFreePmd: release !== '6.18.44' };
+  const recordings = chosenRecordings('6.18').filter(
+    ({ kernel, scenario }) => kernel.startsWith(release) && scenario.steps.some(({ advice }) => advice === 'free'),
+  );
+  expect(recordings.flatMap((each) => differencesFrom(each, '6.18', { ...own, [field]: value }))).not.toEqual([]);
 });

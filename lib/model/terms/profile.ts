@@ -148,7 +148,7 @@ export interface Profile {
   shmemCollapseMaps: 'in-place-of-ptes' | 'under-pmd-table' | 'always';
 
   // Monitoring
-  /** The counters of /proc/vmstat beyond those that all four have. */
+  /** The counters of /proc/vmstat beyond those that every kernel has. */
   extraCounters: readonly string[];
   /** The files in each size's stats folder. */
   sizeCounters: readonly string[];

@@ -71,7 +71,7 @@ const LINUX_4_12: Profile = {
   shmemCollapseObeysSize: false,
   shmemCollapseRetractsAll: false,
   shmemCollapseMaps: 'in-place-of-ptes',
-  extraCounters: ['compact_pages_moved', 'compact_pagemigrate_failed', 'compact_blocks_moved'],
+  extraCounters: [],
   sizeCounters: [],
   missingProcFields: ['Pss_Dirty', 'KSM', 'THPeligible', 'FilePmdMapped', 'FileHugePages', 'Hugetlb'],
   eligibilityColumns: 5,

@@ -133,21 +133,21 @@ describe('monitoring, as only the document has it', () => {
     expect([huge(), huge(child), process.contents(address)[0], child.contents(address)[0]]).toEqual([HUGE, HUGE, 2, 1]);
   });
 
-  it('compact_pages_moved counts the pages that move, and compact_blocks_moved the blocks examined', () => {
+  it('pgmigrate_success counts the pages that move, and compact_migrate_scanned those examined', () => {
     const { fill, kernel } = boot('4.12', { defrag: 'always' });
     kernel.fragment({ stride: '64K' });
     fill(4 * HUGE);
-    const { compact_pages_moved, compact_blocks_moved } = parseVmstat(kernel.vmstat());
-    expect(compact_pages_moved).toBe(4 * 32);
-    expect(compact_blocks_moved).toBeGreaterThanOrEqual(4);
+    const { pgmigrate_success, compact_migrate_scanned } = parseVmstat(kernel.vmstat());
+    expect(pgmigrate_success).toBe(4 * 32);
+    expect(compact_migrate_scanned).toBeGreaterThanOrEqual(4 * 512);
   });
 
-  it('compact_pagemigrate_failed counts a page that would not move', () => {
+  it('pgmigrate_fail counts a page that would not move', () => {
     const { fill, kernel, process } = boot('4.12', { defrag: 'always' });
     const address = fill(8 * HUGE, { advice: 'nohugepage' });
     for (let offset = 0; offset < 8 * HUGE; offset += HUGE) process.pin(address + offset);
     kernel.fragment();
     fill();
-    expect(kernel.counters().compact_pagemigrate_failed).toBeGreaterThan(0);
+    expect(kernel.counters().pgmigrate_fail).toBeGreaterThan(0);
   });
 });

@@ -80,7 +80,9 @@ describe('hugepages simulate', () => {
 
   it.each([
     [['-'], /standard input: Bad scenario at step 2 \(steps\[1\]\.region\): no earlier step maps "b", only "a"/],
-    [['missing.json'], /missing\.json/],
+    [['no/missing.json'], /no\/missing\.json: no such file\n/],
+    [['blaot'], /blaot: no such file or example\. The examples are bloat, fork, .*zero-page/],
+    [['examples/blaot.json'], /The examples are bloat/],
     [['bloat', '--kernel', '5.4'], /4\.12, 5\.15, 6\.1, 6\.6, 6\.12, 6\.18/],
     [['bloat', '--set', 'defrag'], /knob=value/],
     [['bloat', '--set', 'defrag=often'], /--set defrag: .*EINVAL.*defer\+madvise/],

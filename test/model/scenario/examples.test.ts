@@ -75,6 +75,13 @@ const lessons = {
     expect(steps[5]).toMatchObject({ rssKb: 9216, shmemPmdKb: 4096 });
   },
 
+  growing() {
+    expect(column(run('growing'), 'shmemPmdKb').slice(3)).toEqual([undefined, undefined, 2048, 2048, 4096, 2048]);
+    const freed = (steps) => steps.at(-1).freeBytes - steps.at(-2).freeBytes;
+    expect(freed(run('growing'))).toBe(MiB);
+    expect(freed(run('growing', { kernel: '4.12' }))).toBeLessThan(MiB / 8);
+  },
+
   swap() {
     const steps = run('swap');
     expect(steps[2]).toMatchObject({ swapKb: 2048, counters: { thp_swpout: 1 } });

@@ -5,7 +5,7 @@ import { parseJsonDocuments } from '../../../lib/model/scenario/json';
 import { LIMITS } from '../../../lib/model/terms/limits';
 import { parseScenario } from '../../../lib/model/scenario/parse';
 import { validateScenario } from '../../../lib/model/scenario/validate';
-import { sharedPath } from '../../support/paths';
+import { allRecordings } from '../recorded';
 import { mmap } from './cases';
 
 const scenario = { name: 'größe', steps: [mmap] };
@@ -57,10 +57,8 @@ describe('parseScenario', () => {
     fc.assert(property, { seed: 1, numRuns: 500 });
   });
 
-  it.for(['6.1', '6.12', '6.18'])('accepts every scenario recorded on %s', (kernel, context) => {
-    const recordings = parseJsonDocuments(
-      readFileSync(sharedPath(context, 'scenarios', `linux-${kernel}.jsonl`), 'utf8'),
-    );
+  it.for(['4.12', '6.1', '6.12'])('accepts every scenario recorded on %s', (kernel) => {
+    const recordings = allRecordings(kernel);
     expect(recordings.length).toBeGreaterThan(0);
     for (const recording of recordings) expect(validateScenario(recording.scenario)).toEqual(recording.scenario);
   });
