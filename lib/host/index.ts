@@ -1,6 +1,8 @@
 export type { CgroupLimit } from './machine/cgroup';
 export { diagnose, type DiagnoseOptions, type Diagnosis } from './diagnosis/diagnose';
-export type { Finding, Severity, TrialAllocation } from './diagnosis/finding';
+export type { Finding, RegisterState, Severity, TrialAllocation } from './diagnosis/finding';
+export type { ProcessDiagnosis } from './diagnosis/process-findings';
+export type { Unchecked } from './diagnosis/unchecked';
 export type { HostSource } from './files/host-files';
 export { type Host, readHost } from './machine/host';
 export { metrics, type MetricsOptions } from './metrics/metrics';
@@ -14,3 +16,4 @@ export { type KhugepagedSettings, readSettings, type Settings, type SizeSettings
 export { snapshot, type SnapshotOptions } from './snapshot/take';
 export { loadSnapshot, type PrctlState, type Snapshot } from './snapshot/format';
 export type { BootParameter, HugetlbPool } from './machine/system';
+export { snapshotOfPaste } from './snapshot/report-file';

@@ -1,11 +1,13 @@
 import { spawnSync } from 'node:child_process';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { metrics } from '../../lib/host';
 import { runNode } from '../support/run';
-import { fixture, hostWith, THP, vmstatWith } from './support/hosts';
-import { needLinux } from '../support/needs';
+import { fixture, hostWith, savedFile, THP, vmstatWith } from './support/hosts';
+import { needLinux, needProgram } from '../support/needs';
 
 const allocator = {
+  register: { active: true, heapBytes: 1, bufferBytes: 2, advisedBytes: 3 },
   liveBuffers: 1,
   liveBytes: 2,
   cachedBytes: 3,
@@ -75,9 +77,56 @@ test('a label stays text', () => {
 
 test('promtool accepts it', (context) => {
   const check = (input) => spawnSync('promtool', ['check', 'metrics'], { input, encoding: 'utf8' });
-  const control = check('broken{ 1\n');
-  context.skip(control.error !== undefined, 'needs promtool, from the prometheus package');
-  expect(control.status).not.toBe(0);
-  for (const text of [metrics({ allocator }), metrics(oddStat)])
+  needProgram(context, 'promtool');
+  expect(check('broken{ 1\n').status).not.toBe(0);
+  for (const text of [metrics({ allocator }), metrics(oddStat), metrics({ snapshot: fixture, pids: [135] })])
     expect(check(text)).toMatchObject({ status: 0, stderr: '' });
+});
+
+test("reports a process's coverage, and refuses one that cannot be read", () => {
+  const text = metrics({ snapshot: fixture, pids: [135, 135] });
+  expect(text.match(/^hugepages_process_coverage_ratio.*/gm)).toEqual([
+    expect.stringMatching(/\{pid="135",name="subject"\} 0\.81/),
+  ]);
+  expect(text).toContain('hugepages_process_huge_bytes{pid="135",name="subject",kind="anon"} 6291456\n');
+  expect(() => metrics({ snapshot: fixture, pids: [99] })).toThrow(/99\/smaps in the snapshot: not saved/);
+});
+
+test('the example alert fires for a large process with few huge pages, and for no other', (context) => {
+  needProgram(context, 'promtool');
+  const rollup = (rss, huge) => `0-1000 ---p 0 00:00 0 [rollup]\nRss: ${rss} kB\nAnonHugePages: ${huge} kB\n`;
+  const host = hostWith({
+    '/proc/7/comm': 'db\n',
+    '/proc/7/smaps_rollup': rollup(1e6, 1e5),
+    '/proc/8/smaps_rollup': rollup(1e6, 9e5),
+    '/proc/9/smaps_rollup': rollup(1e3, 0),
+  });
+  const samples = metrics({ snapshot: host, pids: [7, 8, 9] }).matchAll(/^(hugepages_process\S+) (\S+)$/gm);
+  const alert = {
+    exp_labels: { pid: '7', name: 'db' },
+    exp_annotations: {
+      summary: 'db has only 10% of its memory on huge pages.',
+      description: 'Run `hugepages doctor 7` on the host for the reason.',
+    },
+  };
+  const tests = {
+    interval: '1m',
+    input_series: Array.from(samples, ([, series, value]) => ({ series, values: `${value}+0x30` })),
+    alert_rule_test: [{ eval_time: '20m', alertname: 'HugePageCoverageLow', exp_alerts: [alert] }],
+  };
+  const file = savedFile('test.yml', { rule_files: [join(__dirname, '../../docs/alerts.yml')], tests: [tests] });
+  expect(spawnSync('promtool', ['test', 'rules', file], { encoding: 'utf8' })).toMatchObject({ status: 0, stderr: '' });
+});
+
+test('reports hugepages/register, and why it is not at work', () => {
+  expect(metrics({ snapshot: fixture, allocator }).match(/^hugepages_register.*/gm)).toEqual([
+    'hugepages_register_active 1',
+    'hugepages_register_heap_bytes 1',
+    'hugepages_register_buffer_bytes 2',
+    'hugepages_register_advised_bytes_total 3',
+  ]);
+  const register = { ...allocator.register, active: false, reason: { code: 'off', message: '' } };
+  expect(metrics({ snapshot: fixture, allocator: { ...allocator, register } })).toContain(
+    'register_reason_info{code="off"} 1',
+  );
 });

@@ -1,8 +1,7 @@
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { tablesOf } from '../../lib/measure/report/tables';
-import { renderPage } from '../../lib/measure/report/page';
 import { readSavedResult } from '../../lib/measure/saved';
 import { runCli } from '../support/run';
 import { fixturePath, readFixture, temporaryFolder } from './support';
@@ -85,8 +84,9 @@ test.for([
 test('the conclusion comes first, with the warning of a busy machine beside it in both outputs', () => {
   const result = readFixture();
   result.notes.push('The machine was busy: the benchmark had its processor for only 25% of the time.');
-  const { stdout } = runCli(['bench', '--from', '-'], { input: JSON.stringify(result) });
+  const page = `${path}.html`;
+  const { stdout } = runCli(['bench', '--from', '-', '--html', page], { input: JSON.stringify(result) });
   expect(stdout).toMatch(/^Conclusion\nHuge pages do not extend[^-]+(-[^ ][^-]+)*\nThe machine was busy/);
   expect(stdout.match(/was busy/g)).toHaveLength(1);
-  expect(renderPage(result)).toMatch(/class="headline">.*\n<p class="warning">The machine was busy/);
+  expect(readFileSync(page, 'utf8')).toMatch(/class="headline">.*\n<p class="warning">The machine was busy/);
 });

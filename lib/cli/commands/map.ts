@@ -1,17 +1,17 @@
 import type { Command } from 'commander';
 import { HugePagesError } from '../../common/errors';
-import { formatBytes, formatPercent, KiB } from '../../common/sizes';
+import { formatBytes } from '../../common/sizes';
 import { printable } from '../../common/text';
-import { openHost } from '../../host/files/host-files';
+import { type Facts, readFacts } from '../../host/diagnosis/facts';
+import { explainMappings, isLarge, type MappingReason } from '../../host/diagnosis/mapping-reasons';
+import { emptyFiles, openHost } from '../../host/files/host-files';
 import { geometryOf } from '../../host/pages/geometry';
 import { addRuns, type MappingWithRuns } from '../../host/pages/process-map';
 import type { PageRun } from '../../host/pages/runs';
 import { type Cell, stripOf } from '../../host/pages/strip';
 import { hugeBytesOf } from '../../host/parse/mapping';
-import { parseSmaps } from '../../host/parse/smaps';
-import { readPmdPolicy } from '../../host/machine/policy';
-import { type MemoryTotals, readProcessName, totalsOf } from '../../host/process/processes';
-import { readMappings } from '../../host/process/smaps-file';
+import { type LooseFields, parseSmapsExcerpt } from '../../host/parse/smaps';
+import { describeCoverage, type KnownTotals, knownTotalsOf } from '../../host/process/totals';
 import { displayName, readTextFile } from '../../host/files/text-file';
 import { examples } from '../input/arguments';
 import { bytesCell, namedTable } from '../output/cells';
@@ -23,13 +23,18 @@ interface MapFlags extends SourceFlags {
   json?: boolean;
 }
 
+type MapEntry = MappingWithRuns & { reason?: MappingReason };
+
 interface MemoryMap {
   pid?: number;
   name?: string;
+  sandbox?: string;
   pmdSizeBytes?: number;
   /** Absent where there are no runs. */
   exact?: boolean;
-  mappings: MappingWithRuns[];
+  mappings: MapEntry[];
+  /** Fields of a pasted file that came without their mapping's first line. */
+  loose?: LooseFields[];
 }
 
 const GLYPHS: Record<Cell, string> = {
@@ -41,28 +46,37 @@ const GLYPHS: Record<Cell, string> = {
   empty: colour.dim('.'),
 };
 const STRIP_MARGIN_COLUMNS = 20;
-const LEAST_USED_BYTES = 256 * KiB;
+
+function withReasons(mappings: readonly MappingWithRuns[], facts: Facts): MapEntry[] {
+  const reasons = facts.sandbox ? [] : explainMappings(facts, mappings);
+  return mappings.map((mapping, index) => (reasons[index] ? { ...mapping, reason: reasons[index] } : mapping));
+}
 
 function readMap(target: string, flags: SourceFlags): MemoryMap {
   if (!/^\d{1,9}$/.test(target)) {
     if ((flags.root ?? flags.snapshot) !== undefined) {
       throw new HugePagesError('ERR_HUGEPAGES_USAGE', 'with --snapshot or --root, give a pid and not a file');
     }
-    return { mappings: parseSmaps(readTextFile(target), { file: displayName(target) }) };
+    const { mappings, loose } = parseSmapsExcerpt(readTextFile(target), { file: displayName(target) });
+    return { mappings: withReasons(mappings, readFacts(emptyFiles)), loose: loose.length > 0 ? loose : undefined };
   }
   const pid = Number(target);
-  const files = openHost(sourceFrom(flags));
-  const mappings = readMappings(pid, files);
+  const facts = readFacts(openHost(sourceFrom(flags)), pid);
+  const { name, mappings } = facts.process!;
+  const pages = facts.files.live ? addRuns(pid, mappings) : { mappings };
+  const { sandbox, policy } = facts;
   return {
     pid,
-    name: readProcessName(files, pid),
-    pmdSizeBytes: readPmdPolicy(files).pmdSizeBytes,
-    ...(files.live ? addRuns(pid, mappings) : { mappings }),
+    name,
+    sandbox,
+    pmdSizeBytes: policy.pmdSizeBytes,
+    ...pages,
+    mappings: withReasons(pages.mappings, facts),
   };
 }
 
-function hugetlbBytesOf(mapping: MappingWithRuns): number {
-  return (mapping.privateHugetlbBytes ?? 0) + (mapping.sharedHugetlbBytes ?? 0);
+function hugetlbBytesOf(sizes: LooseFields): number {
+  return (sizes.privateHugetlbBytes ?? 0) + (sizes.sharedHugetlbBytes ?? 0);
 }
 
 function adviceOf({ flags = [] }: MappingWithRuns): string {
@@ -71,16 +85,16 @@ function adviceOf({ flags = [] }: MappingWithRuns): string {
   return flags.includes('hg') ? 'huge' : '';
 }
 
-function rowOf(mapping: MappingWithRuns): string[] {
-  const hugetlbBytes = hugetlbBytesOf(mapping);
-  return [
-    mapping.start.toString(16),
-    bytesCell(mapping.sizeBytes),
-    bytesCell(hugetlbBytes || mapping.rssBytes),
-    bytesCell(hugetlbBytes || (mapping.anonHugeBytes === undefined ? undefined : hugeBytesOf(mapping))),
-    adviceOf(mapping),
-    mapping.name || '[anon]',
-  ];
+function sizeCells(sizes: LooseFields): string[] {
+  const hugetlbBytes = hugetlbBytesOf(sizes);
+  return [sizes.sizeBytes, hugetlbBytes || sizes.rssBytes, hugetlbBytes || knownTotalsOf([sizes]).hugeBytes].map(
+    bytesCell,
+  );
+}
+
+function rowOf(mapping: MapEntry): string[] {
+  const { start, name, reason } = mapping;
+  return [start.toString(16), ...sizeCells(mapping), adviceOf(mapping), reason?.code ?? '', name || '[anon]'];
 }
 
 function stripLine(runs: readonly PageRun[], blockBytes: number): string {
@@ -89,7 +103,7 @@ function stripLine(runs: readonly PageRun[], blockBytes: number): string {
   return `  [${cells.map((cell) => GLYPHS[cell]).join('')}]${scale}`;
 }
 
-function describeTotals({ pid, name = '' }: MemoryMap, totals: MemoryTotals): string {
+function describeTotals({ pid, name = '' }: Partial<MemoryMap>, totals: KnownTotals): string {
   const { anonHugeBytes: anonymous, shmemHugeBytes: shmem, fileHugeBytes: file } = totals;
   const list = (sizes: Record<string, number | undefined>): string =>
     Object.entries(sizes)
@@ -99,29 +113,53 @@ function describeTotals({ pid, name = '' }: MemoryMap, totals: MemoryTotals): st
     list({ anonymous, shmem, file }),
     list({ hugetlb: totals.hugetlbBytes, swap: totals.swapBytes }),
   ];
+  const coverage = describeCoverage(totals);
   return [
     pid === undefined ? '' : `${`${printable(name)} (${pid})`.trim()}: `,
-    `${formatBytes(totals.hugeBytes)} of ${formatBytes(totals.rssBytes)} resident is on huge pages`,
-    ` (${formatPercent(totals.coverage)})${kinds && `: ${kinds}`}.${others && ` Besides that: ${others}.`}`,
+    pid === undefined ? coverage.charAt(0).toUpperCase() + coverage.slice(1) : coverage,
+    `${kinds && totals.coverage !== undefined ? `: ${kinds}` : ''}.${others && ` Besides that: ${others}.`}`,
   ].join('');
 }
 
-/** Leaves out what cannot hold a huge page, and what is nearly empty, as the stacks of threads are. */
 function matters(mapping: MappingWithRuns, blockBytes: number): boolean {
-  if (hugeBytesOf(mapping) + hugetlbBytesOf(mapping) > 0) return true;
-  const usedBytes = (mapping.rssBytes ?? 0) + (mapping.swapBytes ?? 0);
-  return mapping.end - mapping.start >= blockBytes && (usedBytes >= LEAST_USED_BYTES || adviceOf(mapping) === 'huge');
+  return hugeBytesOf(mapping) + hugetlbBytesOf(mapping) > 0 || isLarge(mapping, blockBytes);
 }
 
-function printMap(map: MemoryMap, totals: MemoryTotals, all: boolean): void {
+function printReasons(shown: readonly MapEntry[]): void {
+  const reasons = new Map(shown.flatMap(({ reason }) => (reason ? [[reason.message, reason] as const] : [])));
+  for (const { code, message, fix } of reasons.values()) {
+    print(wrap(`${colour.bold(code)}: ${printable(message)}`));
+    if (fix !== undefined) print(`  $ ${printable(fix)}`);
+  }
+  if (reasons.size > 0) print();
+}
+
+/** Several rollups may be one process at different times, so they are not added up. */
+function printTotals(map: MemoryMap, totals: KnownTotals): void {
+  const rollups = map.mappings.filter(({ name }) => name === '[rollup]');
+  const sentences =
+    rollups.length > 1
+      ? rollups.map((rollup, index) => `Rollup ${index + 1}: ${describeTotals({}, knownTotalsOf([rollup]))}`)
+      : [describeTotals(map, totals)];
+  for (const sentence of sentences) print(colour.bold(wrap(sentence)));
+  if (map.sandbox) print(wrap(`${map.sandbox} makes these figures up, and hides any huge pages of the real kernel.`));
+}
+
+function printMap(map: MemoryMap, totals: KnownTotals, all: boolean): void {
   const { blockBytes } = geometryOf(map.mappings, map.pmdSizeBytes);
   const shown = map.mappings.filter((mapping) => all || matters(mapping, blockBytes));
+  const loose = (map.loose ?? []).filter((sizes) => all || map.loose!.length === 1 || hugeBytesOf(sizes) > 0);
+  const rows = [...shown.map(rowOf), ...loose.map((sizes) => ['-', ...sizeCells(sizes), '', '', '[no address]'])];
   const [heading, ...lines] = namedTable(
-    [['ADDRESS', 'SIZE', 'RSS', 'HUGE', 'ADVICE', 'NAME'], ...shown.map(rowOf)],
-    'rrrrll',
+    [['ADDRESS', 'SIZE', 'RSS', 'HUGE', 'ADVICE', 'WHY NOT', 'NAME'], ...rows],
+    'rrrrlll',
   );
-  const body = shown.flatMap(({ runs }, index) => [lines[index], ...(runs ? [stripLine(runs, blockBytes)] : [])]);
-  if (shown.length > 0) print([heading, ...body, ''].join('\n'));
+  const body = lines.flatMap((line, index) => {
+    const runs = shown[index]?.runs;
+    return runs ? [line, stripLine(runs, blockBytes)] : line;
+  });
+  if (rows.length > 0) print([heading, ...body, ''].join('\n'));
+  printReasons(shown);
 
   if (map.exact !== undefined && shown.length > 0) {
     const legend = Object.entries(GLYPHS).map(([cell, glyph]) => `${glyph} ${cell}`);
@@ -131,12 +169,12 @@ function printMap(map: MemoryMap, totals: MemoryTotals, all: boolean): void {
   const hidden = map.mappings.length - shown.length;
   if (hidden > 0)
     print(wrap(`Mappings left out as nearly empty or under ${formatBytes(blockBytes)}: ${hidden}. --all lists them.`));
-  print(colour.bold(wrap(describeTotals(map, totals))));
+  printTotals(map, totals);
 }
 
 function map(target: string, flags: MapFlags): void {
   const memoryMap = readMap(target, flags);
-  const totals = totalsOf(memoryMap.mappings);
+  const totals = knownTotalsOf([...memoryMap.mappings, ...(memoryMap.loose ?? [])]);
   const { mappings, ...about } = memoryMap;
   if (flags.json) printJson({ ...about, totals, mappings });
   else printMap(memoryMap, totals, flags.all === true);
@@ -144,7 +182,7 @@ function map(target: string, flags: MapFlags): void {
 
 export function registerMap(program: Command): void {
   addSourceOptions(program.command('map'))
-    .description("show which of a process's blocks are huge, small or empty")
+    .description("show which of a process's blocks are huge, and why the others are not")
     .argument('<pid|file>', 'a process, or a saved smaps file (- is standard input)')
     .option('-a, --all', 'list small and empty mappings too')
     .option('--json', 'print JSON, with every mapping')

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { formatBytes } from '../../common/sizes';
 import { printable } from '../../common/text';
 import { snapshot } from '../../host/snapshot/take';
-import { examples, integerIn } from '../input/arguments';
+import { addPid, examples } from '../input/arguments';
 import { addSourceOptions, type SourceFlags, sourceFrom } from '../input/host-source';
 import { print, printJson } from '../output/terminal';
 import { saveFile } from '../output/save-file';
@@ -25,11 +25,10 @@ function takeSnapshot(file: string | undefined, flags: SnapshotFlags): void {
 }
 
 export function registerSnapshot(program: Command): void {
-  const addPid = (text: string, pids: number[] = []): number[] => [...pids, integerIn(1, 1e9)(text)];
   addSourceOptions(program.command('snapshot'))
     .description("save the host's huge page state as one JSON file")
     .argument('[file]', 'where to save it (default: standard output)')
-    .option('--pid <pid>', 'include the mappings of a process; may be repeated', addPid)
+    .option('--pid <pid>', 'include all that doctor and map need of a process; may be repeated', addPid)
     .option('--no-processes', 'leave out the names and totals of processes')
     .option('-f, --force', 'replace the file if it exists')
     .option('--json', 'with a file, report what was saved as JSON')

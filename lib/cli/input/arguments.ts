@@ -20,3 +20,8 @@ export function byteSize(text: string): number {
 export function examples(...commandLines: string[]): string {
   return `\nExample${commandLines.length > 1 ? 's' : ''}:\n${commandLines.map((line) => `  $ ${line}`).join('\n')}`;
 }
+
+/** An option parser for a `--pid` that may be repeated. */
+export function addPid(text: string, pids: number[] = []): number[] {
+  return [...pids, integerIn(1, 1e9)(text)];
+}

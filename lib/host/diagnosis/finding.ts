@@ -1,18 +1,25 @@
-import type { Host } from '../machine/host';
-import type { PmdPolicy } from '../machine/policy';
+import type { Facts } from './facts';
 
 /** An `error` keeps huge pages away, a `warning` costs some or has a price, and `info` is only worth knowing. */
 export type Severity = 'error' | 'warning' | 'info';
 
-export interface Finding {
+/** The commands are for a shell, and are never run for you. */
+export interface Remedy {
+  /** Absent where no command mends it. */
+  fix?: string;
+  /** Makes a `fix` that changes a setting last beyond the next boot. */
+  persist?: string;
+  /** Other ways to make it last, and what would undo it. */
+  persistNotes?: string[];
+}
+
+export interface Finding extends Remedy {
   /** Stable, to branch on. The wording may change. */
   code: string;
   severity: Severity;
   message: string;
   /** The values that led to it. */
   evidence: string[];
-  /** A shell command. Absent where no command mends it. */
-  fix?: string;
 }
 
 /** What came of asking for huge pages. The result of `inspect` from 'hugepages' fits. */
@@ -22,11 +29,10 @@ export interface TrialAllocation {
   reasons?: readonly { code?: string; message: string; fix?: string }[];
 }
 
-export interface Facts extends Host {
-  policy: PmdPolicy;
-  allocation?: TrialAllocation;
-  /** The operating system, where the host is this machine. */
-  platform?: string;
+/** Whether `hugepages/register` works. `stats().register` from 'hugepages' fits. */
+export interface RegisterState {
+  active: boolean;
+  reason?: { code: string; message: string };
 }
 
 export type Rule = (facts: Facts) => Finding | undefined;

@@ -26,3 +26,7 @@ export const CLEAR_PRCTL_COMMAND =
 /** Lists the cgroups, of either version, that have run into their memory limit. */
 export const FIND_FULL_CGROUPS_COMMAND =
   "grep -rE '^(max )?[1-9]' /sys/fs/cgroup --include=memory.events --include=memory.failcnt";
+
+export function remountCommand(path: string, huge: string): string {
+  return `sudo mount -o remount,huge=${huge} ${shellQuote(path)}`;
+}

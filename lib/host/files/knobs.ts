@@ -2,7 +2,8 @@
 import { describeValue } from '../../common/errors';
 import { KiB } from '../../common/sizes';
 import { type HostFiles, readParsed } from './host-files';
-import { parseError, withoutEscapes } from '../parse/input';
+import { withoutEscapes } from '../parse/decorations';
+import { parseError } from '../parse/input';
 
 /** The value is on the line that matches, since a pasted file may have a prompt above it, or else is the `whole`. */
 function readKnob(
@@ -32,9 +33,10 @@ export function readNumber(files: HostFiles, path: string): number | undefined {
   return text === undefined || text === 'max' ? undefined : Number(text);
 }
 
+/** RHEL 6 spells a switch `[yes] no`. */
 export function readSwitch(files: HostFiles, path: string): boolean | undefined {
-  const text = readKnob(files, path, /^[01]$/, '0 or 1');
-  return text === undefined ? undefined : text === '1';
+  const text = readKnob(files, path, /^(?:[01]|\[yes\] no|yes \[no\])$/, '0 or 1');
+  return text === undefined ? undefined : text === '1' || text.startsWith('[yes]');
 }
 
 /** The text of each file in `folder` that is not `known`. */

@@ -93,7 +93,7 @@ export function readMoment(files: HostFiles): Moment {
   }
   return {
     vmstat,
-    time: files.live ? new Date().toISOString() : files.snapshot?.takenAt,
+    time: files.live ? new Date().toISOString() : files.snapshot?.takenAt || undefined,
     uptimeSeconds: readUptimeSeconds(files),
     monotonicSeconds: files.live ? performance.now() / 1000 : undefined,
     anonHugeBytes: readParsed(files, '/proc/meminfo', parseMeminfo)?.['AnonHugePages'],

@@ -5,6 +5,7 @@ import { readTmpfsMounts, type TmpfsMount } from './mounts';
 import { hostAddon } from '../native';
 import { type BuddyZone, type Counters, parseBuddyinfo, parseMeminfo, parseVmstat } from '../parse/counters';
 import { readPrctl } from '../process/prctl';
+import type { Pid } from '../process/smaps-file';
 import { type Settings, settingsOf } from './settings';
 import type { PrctlState, Snapshot } from '../snapshot/format';
 import {
@@ -56,7 +57,7 @@ function deducePageSize({ meminfo = {}, vmstat = {}, buddyinfo = [], settings }:
   return estimates.flatMap((estimate) => PAGE_SIZES.filter((size) => Math.abs(estimate / size - 1) < 0.1))[0];
 }
 
-export function hostOf(files: HostFiles): Host {
+export function hostOf(files: HostFiles, pid: Pid = 'self'): Host {
   const host: Host = {
     kernelRelease: readKernelRelease(files),
     uptimeSeconds: readUptimeSeconds(files),
@@ -66,10 +67,10 @@ export function hostOf(files: HostFiles): Host {
     vmstat: readParsed(files, '/proc/vmstat', parseVmstat),
     buddyinfo: readParsed(files, '/proc/buddyinfo', parseBuddyinfo),
     bootParameters: readBootParameters(files),
-    tmpfs: readTmpfsMounts(files),
-    hugetlb: readHugetlbPools(files),
-    prctl: readPrctl(files),
-    cgroup: readCgroupLimit(files),
+    tmpfs: readTmpfsMounts(files, pid),
+    hugetlb: readHugetlbPools(files, pid),
+    prctl: readPrctl(files, pid),
+    cgroup: readCgroupLimit(files, pid),
   };
   host.pageSizeBytes ??= deducePageSize(host);
   return present(host);

@@ -4,6 +4,7 @@ import { type HostFiles, liveFiles, present } from '../files/host-files';
 import { readChoice, readNumber, readSwitch } from '../files/knobs';
 
 export const THP_FOLDER = '/sys/kernel/mm/transparent_hugepage';
+const RHEL6_THP_FOLDER = '/sys/kernel/mm/redhat_transparent_hugepage';
 
 /** The listed words, and any that a later kernel adds. */
 export type Choice<Known extends string> = Known | (string & {});
@@ -23,21 +24,27 @@ export interface PmdPolicy {
   useZeroPage?: boolean;
 }
 
+/** The folder of the THP settings on this host. */
+export function thpFolderOf(files: HostFiles): string {
+  return files.list(RHEL6_THP_FOLDER).length > 0 ? RHEL6_THP_FOLDER : THP_FOLDER;
+}
+
 export function sizeModePath(sizeBytes: number): string {
   return `${THP_FOLDER}/hugepages-${sizeBytes / KiB}kB/enabled`;
 }
 
 export function readPmdPolicy(files: HostFiles = liveFiles): PmdPolicy {
-  const pmdSizeBytes = readNumber(files, `${THP_FOLDER}/hpage_pmd_size`) || undefined;
+  const folder = thpFolderOf(files);
+  const pmdSizeBytes = readNumber(files, `${folder}/hpage_pmd_size`) || undefined;
   const ownPath = pmdSizeBytes === undefined ? undefined : sizeModePath(pmdSizeBytes);
   const overridden = ownPath !== undefined && (readChoice(files, ownPath) ?? 'inherit') !== 'inherit';
-  const modePath = overridden ? ownPath : `${THP_FOLDER}/enabled`;
+  const modePath = overridden ? ownPath : `${folder}/enabled`;
   return present({
     pmdSizeBytes,
     mode: readChoice(files, modePath),
     modePath,
     overridden,
-    defrag: readChoice(files, `${THP_FOLDER}/defrag`),
-    useZeroPage: readSwitch(files, `${THP_FOLDER}/use_zero_page`),
+    defrag: readChoice(files, `${folder}/defrag`),
+    useZeroPage: readSwitch(files, `${folder}/use_zero_page`),
   });
 }

@@ -1,7 +1,7 @@
 import { type HostFiles, type HostSource, openHost, present } from '../files/host-files';
 import { readChoice, readNumber, readOthers, readSwitch, sizeFolders } from '../files/knobs';
 import type { Counters } from '../parse/counters';
-import { type Choice, type Defrag, type Mode, THP_FOLDER } from './policy';
+import { type Choice, type Defrag, type Mode, thpFolderOf } from './policy';
 import type { Snapshot } from '../snapshot/format';
 
 export interface KhugepagedSettings {
@@ -85,10 +85,11 @@ function readStats(files: HostFiles, folder: string): Counters {
 }
 
 export function settingsOf(files: HostFiles): Settings {
+  const folder = thpFolderOf(files);
   return {
-    ...readFolder(files, THP_FOLDER, TOP_KNOBS),
-    khugepaged: readFolder(files, `${THP_FOLDER}/khugepaged`, KHUGEPAGED_KNOBS),
-    sizes: sizeFolders(files, THP_FOLDER).map(({ sizeBytes, path }) => ({
+    ...readFolder(files, folder, TOP_KNOBS),
+    khugepaged: readFolder(files, `${folder}/khugepaged`, KHUGEPAGED_KNOBS),
+    sizes: sizeFolders(files, folder).map(({ sizeBytes, path }) => ({
       sizeBytes,
       ...readFolder(files, path, SIZE_KNOBS),
       stats: readStats(files, `${path}/stats`),

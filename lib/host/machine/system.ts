@@ -44,8 +44,8 @@ export function readHugetlbPools(files: HostFiles, pid: Pid = 'self'): HugetlbPo
 }
 
 /** Those about huge pages, in order: `hugepagesz`, `hugepages` and `thp_anon` may repeat. */
-export function readBootParameters(files: HostFiles): BootParameter[] {
-  const words: string[] = files.read('/proc/cmdline')?.match(/(?:[^\s"]|"[^"]{0,4096}"){1,4096}/g) ?? [];
+export function parseBootParameters(commandLine: string): BootParameter[] {
+  const words: string[] = commandLine.match(/(?:[^\s"]|"[^"]{0,4096}"){1,4096}/g) ?? [];
   // What follows `--` goes to init.
   return words.slice(0, words.includes('--') ? words.indexOf('--') : undefined).flatMap((word) => {
     const [spelling = '', ...value] = word.replaceAll('"', '').split('=');
@@ -54,6 +54,18 @@ export function readBootParameters(files: HostFiles): BootParameter[] {
       ? [{ name, value: value.join('=') }]
       : [];
   });
+}
+
+export function readBootParameters(files: HostFiles): BootParameter[] {
+  return parseBootParameters(files.read('/proc/cmdline') ?? '');
+}
+
+/** gVisor gives itself away by a fixed build date, by its release, or by a field of meminfo that Linux spells otherwise. */
+export function readSandbox(files: HostFiles): string | undefined {
+  const version = `${files.read('/proc/version')} ${files.read('/proc/sys/kernel/osrelease')}`;
+  const isGvisor =
+    /Sun Jan 10 15:06:54 PST 2016|\d-gvisor\b/.test(version) || /^SwapCache:/m.test(files.read('/proc/meminfo') ?? '');
+  return isGvisor ? 'gVisor' : undefined;
 }
 
 export function readKernelRelease(files: HostFiles): string | undefined {

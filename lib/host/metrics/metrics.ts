@@ -1,4 +1,4 @@
-import type { AllocatorStats } from '../../common/allocator-stats';
+import type { AllocatorStats, RegisterStats } from '../../common/allocator-stats';
 import { wrongType } from '../../common/errors';
 import { eventCounters } from '../machine/events';
 import { type HostSource, openHost } from '../files/host-files';
@@ -6,10 +6,13 @@ import { type Host, hostOf } from '../machine/host';
 import type { Settings } from '../machine/settings';
 import type { Snapshot } from '../snapshot/format';
 import { family, formatFamilies, type MetricFamily, type Row } from './exposition';
+import { processFamilies } from './process';
 
 export interface MetricsOptions extends HostSource {
   /** The result of `stats()` from 'hugepages'. */
   allocator?: AllocatorStats;
+  /** Processes whose huge pages are reported, each under its pid and name. */
+  pids?: readonly number[];
 }
 
 function seconds(ms: number | undefined): number | undefined {
@@ -103,9 +106,21 @@ function allocatorFamilies(stats: AllocatorStats): MetricFamily[] {
   ];
 }
 
+function registerFamilies({ active, reason, heapBytes, bufferBytes, advisedBytes }: RegisterStats): MetricFamily[] {
+  return [
+    family('register_active', 'Whether hugepages/register is at work.', active),
+    family('register_reason_info', 'Why it is not.', reason && [[{ code: reason.code }, 1]]),
+    family('register_heap_bytes', "Pages of V8's heap that it serves.", heapBytes),
+    family('register_buffer_bytes', 'Ordinary Buffers and ArrayBuffers that it serves.', bufferBytes),
+    family('register_advised_bytes_total', 'Memory that it has advised in place.', advisedBytes),
+  ];
+}
+
 export function metricFamilies(options: MetricsOptions | Snapshot = {}): MetricFamily[] {
-  const host = hostOf(openHost(options));
-  const { allocator } = options as MetricsOptions;
+  const files = openHost(options);
+  const host = hostOf(files);
+  const { allocator, pids = [] } = options as MetricsOptions;
+  if (!Array.isArray(pids) || !pids.every(Number.isInteger)) throw wrongType('pids', 'an array of integers', pids);
   if (allocator !== undefined && typeof allocator?.liveBytes !== 'number') {
     throw wrongType('allocator', 'the result of stats()', allocator);
   }
@@ -116,7 +131,9 @@ export function metricFamilies(options: MetricsOptions | Snapshot = {}): MetricF
     ...memoryFamilies(host),
     ...settingFamilies(host.settings),
     ...sizeFamilies(host.settings),
+    ...processFamilies(files, pids as readonly number[]),
     ...(allocator ? allocatorFamilies(allocator) : []),
+    ...(allocator?.register ? registerFamilies(allocator.register) : []),
   ].filter(({ samples }) => samples.length > 0);
 }
 

@@ -34,22 +34,38 @@ export function parseVmstat(text: Text, options?: ParseOptions): Counters {
   return counters;
 }
 
+/** The counters of each NUMA node, or under `undefined` those of the whole machine. */
+function meminfoByNode(text: Text, options?: ParseOptions): Map<string | undefined, Counters> {
+  const input = new Input(text, options, 'meminfo');
+  const nodes = new Map<string | undefined, Counters>();
+  const pattern = /^(?:Node\s+(\d{1,9})\s+)?([a-z][\w()/-]*):\s*(-?\d{1,20})(\s+kB)?$/i;
+  for (const [[, node, name = '', value, unit], offset] of input.rows(pattern, 'a line such as "MemFree: 1024 kB"')) {
+    if (!unit && !name.startsWith('HugePages_') && input.lineEnd(offset) === input.text.length) {
+      throw input.error(offset, `${name} lacks its "kB"; the file seems cut short`);
+    }
+    if (!nodes.has(node)) nodes.set(node, {});
+    addOnce(nodes.get(node)!, name, Number(value) * (unit ? KiB : 1), input, offset);
+  }
+  return nodes;
+}
+
 /**
- * Parses /proc/meminfo. Sizes become bytes; `HugePages_Total` and its kin stay counts.
+ * Parses /proc/meminfo, or the meminfo of one or more NUMA nodes, which it adds up.
+ * Sizes become bytes; `HugePages_Total` and its kin stay counts.
  * @example parseMeminfo(text).AnonHugePages
  * @throws `ERR_HUGEPAGES_PARSE`, with the line and the cause.
  */
 export function parseMeminfo(text: Text, options?: ParseOptions): Counters {
-  const input = new Input(text, options, 'meminfo');
-  const counters: Counters = {};
-  const rows = input.rows(/^([a-z][\w()/-]*):\s*(-?\d{1,20})(\s+kB)?$/i, 'a line such as "MemFree: 1024 kB"');
-  for (const [[, name = '', value, unit], offset] of rows) {
-    if (!unit && !name.startsWith('HugePages_') && input.lineEnd(offset) === input.text.length) {
-      throw input.error(offset, `${name} lacks its "kB"; the file seems cut short`);
-    }
-    addOnce(counters, name, Number(value) * (unit ? KiB : 1), input, offset);
+  const nodes = meminfoByNode(text, options);
+  return nodes.get(undefined) ?? sumCounters([...nodes.values()]);
+}
+
+export function sumCounters(all: readonly Counters[]): Counters {
+  const sums = new Map<string, number>();
+  for (const [name, value = 0] of all.flatMap((counters) => Object.entries(counters))) {
+    sums.set(name, (sums.get(name) ?? 0) + value);
   }
-  return counters;
+  return Object.fromEntries(sums);
 }
 
 /**

@@ -1,6 +1,7 @@
 // What every parser shares: text as people paste it, and errors that say where and why.
 import { describeValue, HugePagesError, wrongType } from '../../common/errors';
 import { decodeText } from '../../common/text';
+import { isGap, SHELL_LINE, withoutEscapes, withoutPrefix, withoutRemark } from './decorations';
 
 /** A file's text, or its bytes in UTF-8 or UTF-16. */
 export type Text = string | Uint8Array;
@@ -15,20 +16,12 @@ type Format = keyof typeof SIGNATURES;
 /** A line that gives each format away. */
 const SIGNATURES = {
   smaps: /^[\da-f]{1,16}-[\da-f]{1,16}\s+[r-][w-][x-][ps]\s/i,
-  meminfo: /^Mem(Total|Free):\s/,
+  meminfo: /^(Node \d+ )?Mem(Total|Free):\s/,
   vmstat: /^(nr|thp|compact)_\w+\s+\d/,
   buddyinfo: /^Node\s+\d+,\s*zone\s/,
 };
 
-/** A comment, a code fence or a prompt: `$ cat`, `me@box:~$`, `[root@box ~]#`, `bash-5.2#`, `PS C:\>`, `emu64:/ #`. */
-const SHELL_LINE = /^(?:[$#%>❯➜]|```|~~~|PS\s|\S{0,64}@\S|\(\S{1,64}\)\s|[^\s$#]{1,200} ?[$#](?:\s|$))/;
 const MAX_LINES_ABOVE = 50;
-
-/** A terminal's log, or `grep --color`, leaves colour codes and window titles in the text. */
-export function withoutEscapes(line: string): string {
-  // eslint-disable-next-line no-control-regex -- they begin with ESC
-  return line.includes('\x1b') ? line.replace(/\x1b(?:\[[\d;?]{0,32}[a-z]|\][^\x07\x1b]{0,256}\x07)/gi, '') : line;
-}
 
 export function parseError(file: string, line: number, cause: string): HugePagesError {
   return new HugePagesError('ERR_HUGEPAGES_PARSE', `${file}, line ${line}: ${cause}`);
@@ -73,7 +66,7 @@ export class Input {
   /** Passes over a line that is not data if it is blank, a prompt, or a heading above the data. Throws otherwise. */
   skip(offset: number, expected: string, dataHasBegun: boolean): void {
     const line = this.lineAt(offset);
-    if (line === '') return;
+    if (line === '' || isGap(withoutPrefix(line))) return;
     const other = Object.entries(SIGNATURES).find(([name, signature]) => name !== this.format && signature.test(line));
     if (other) throw this.error(offset, `this looks like ${other[0]}, not ${this.format}`);
     if (!dataHasBegun && !SIGNATURES[this.format].test(line)) {
@@ -95,7 +88,8 @@ export class Input {
   *rows(pattern: RegExp, expected: string): Generator<[match: RegExpExecArray, offset: number]> {
     let dataHasBegun = false;
     for (let offset = 0; offset < this.text.length; offset = this.lineEnd(offset) + 1) {
-      const match = pattern.exec(this.lineAt(offset));
+      const line = this.lineAt(offset);
+      const match = pattern.exec(line) ?? pattern.exec(withoutRemark(withoutPrefix(line)));
       if (match) yield [match, offset];
       else this.skip(offset, expected, dataHasBegun);
       dataHasBegun ||= match !== null;

@@ -1,9 +1,13 @@
-import { HugePagesError } from '../../common/errors';
+import { HugePagesError, wrongType } from '../../common/errors';
 import { type HostFiles, liveFiles } from '../files/host-files';
 import type { Mapping } from '../parse/mapping';
 import { parseSmaps } from '../parse/smaps';
 
 export type Pid = number | 'self';
+
+export function checkPid(name: string, pid: unknown): void {
+  if (!Number.isInteger(pid) || (pid as number) < 0) throw wrongType(name, 'a process id', pid);
+}
 
 /** Says which it is: no such process, another user's, or one that the copy leaves out. */
 export function unreadableProcess(files: HostFiles, pid: Pid, name: string): HugePagesError {

@@ -12,15 +12,29 @@ const MAX_PATH_DEPTH = 64;
 /** What PR_SET_THP_DISABLE has left a process: everything, nothing, or only memory under MADV_HUGEPAGE. */
 export type PrctlState = (typeof PRCTL_STATES)[number];
 
+/** Something that writes to a THP setting when the host starts. */
+export interface StartupSetting {
+  by: 'boot' | 'tmpfiles' | 'script' | 'tuned';
+  /** The file that says so. */
+  path: string;
+  /** The setting's path below the THP folder, such as `enabled`. */
+  knob: string;
+  value: string;
+  /** The active tuned profile. */
+  profile?: string;
+}
+
 /** A host at one moment, as plain JSON. It keeps the kernel's own text, so later releases can read more from it. */
 export interface Snapshot {
   format: typeof SNAPSHOT_FORMAT;
   version: number;
-  /** ISO 8601. */
+  /** ISO 8601. Empty for a paste. */
   takenAt: string;
   pageSizeBytes?: number;
   /** Of the process that took the snapshot. */
   prctl?: PrctlState;
+  /** Taken from the files in /etc, which are not saved themselves. */
+  startup?: StartupSetting[];
   /** The text of each file, by its path on the host. */
   files: Record<string, string>;
 }
@@ -29,11 +43,17 @@ function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
+function isStartupSetting(value: unknown): boolean {
+  if (!isRecord(value)) return false;
+  const { by, path, knob, value: written, profile = '' } = value;
+  return [by, path, knob, written, profile].every((field) => typeof field === 'string');
+}
+
 function problemOf(value: unknown): string | undefined {
   if (!isRecord(value) || value['format'] !== SNAPSHOT_FORMAT) {
     return 'this is not a snapshot; `hugepages snapshot FILE` makes one';
   }
-  const { version, takenAt, pageSizeBytes, prctl, files } = value;
+  const { version, takenAt, pageSizeBytes, prctl, startup = [], files } = value;
   const wrong = (name: string, expected: string): string =>
     `"${name}" must be ${expected}, found ${describeValue(value[name])}`;
   if (typeof version === 'number' && version > SNAPSHOT_VERSION) {
@@ -50,6 +70,7 @@ function problemOf(value: unknown): string | undefined {
   if (prctl !== undefined && !PRCTL_STATES.some((state) => state === prctl)) {
     return wrong('prctl', `one of ${PRCTL_STATES.join(', ')}`);
   }
+  if (!Array.isArray(startup) || !startup.every(isStartupSetting)) return wrong('startup', 'a list of settings');
   if (!isRecord(files)) return wrong('files', 'an object');
   const paths = Object.keys(files);
   const long = paths.find((path) => path.length > MAX_PATH_LENGTH || path.split('/').length > MAX_PATH_DEPTH + 1);

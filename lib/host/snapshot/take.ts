@@ -1,8 +1,9 @@
 import { wrongType } from '../../common/errors';
 import { type HostFiles, type HostSource, openHost, present } from '../files/host-files';
-import { hostOf } from '../machine/host';
+import { readSavedFacts } from '../diagnosis/facts';
+import { findKhugepaged } from '../machine/sample';
+import { readStartupSettings, seesStartupFiles } from '../machine/startup';
 import { processesOf } from '../process/processes';
-import { readMappings } from '../process/smaps-file';
 import { type Snapshot, SNAPSHOT_FORMAT, SNAPSHOT_VERSION } from './format';
 
 export interface SnapshotOptions extends HostSource {
@@ -19,7 +20,8 @@ function keepLines(text: string, pattern: RegExp): string {
 /** Snapshots get shared, so of these files only what the readers use is kept. */
 function withoutPrivateParts(path: string, text: string): string {
   if (path.endsWith('/status')) return keepLines(text, /^\s*(Name|THP_enabled):/);
-  if (path === '/proc/self/mountinfo' || path === '/proc/mounts') return keepLines(text, /\s(tmpfs|cgroup2?)\s/);
+  if (path.endsWith('/mountinfo') || path === '/proc/mounts') return keepLines(text, /\s(tmpfs|cgroup2?)\s/);
+  if (path === '/proc/version') return text.replace(/\(\S{1,200}@\S{1,200}\) /, '');
   return text;
 }
 
@@ -43,14 +45,18 @@ export function snapshot(options: SnapshotOptions = {}): Snapshot {
     },
   };
   const takenAt = source.snapshot?.takenAt ?? new Date().toISOString();
-  const { pageSizeBytes, prctl, bootParameters } = hostOf(recorder);
+  const { pageSizeBytes, prctl, bootParameters } = readSavedFacts(recorder, 'self');
   if (files['/proc/cmdline'] !== undefined) {
     files['/proc/cmdline'] = `${bootParameters.map(({ name, value }) => `${name}=${value}`).join(' ')}\n`;
   }
   if (processes) processesOf(recorder);
-  for (const pid of pids as readonly number[]) {
-    readMappings(pid, recorder);
-    recorder.read(`/proc/${pid}/comm`);
+  for (const pid of pids as readonly number[]) readSavedFacts(recorder, pid);
+  const khugepaged = findKhugepaged(source);
+  if (khugepaged !== undefined) {
+    recorder.read(`/proc/${khugepaged}/stat`);
+    // A kernel thread has no mappings. Without the file, it would count as a process that could not be read.
+    files[`/proc/${khugepaged}/smaps`] = '';
   }
-  return present({ format: SNAPSHOT_FORMAT, version: SNAPSHOT_VERSION, takenAt, pageSizeBytes, prctl, files });
+  const startup = seesStartupFiles(source) ? readStartupSettings(source) : undefined;
+  return present({ format: SNAPSHOT_FORMAT, version: SNAPSHOT_VERSION, takenAt, pageSizeBytes, prctl, startup, files });
 }

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { expect, test } from 'vitest';
 import { commandLine, jsonOf, NO_ADDON, outputOf, refusalOf } from '../support/cli';
-import { fixture, savedFile, smapsEntry } from '../support/hosts';
+import { fixture, hostOf, savedFile, smapsEntry } from '../support/hosts';
 import { needLinux } from '../../support/needs';
 import { startSubject, withoutRoot } from '../support/subject';
 
@@ -79,4 +79,27 @@ test('names the file, the line and the cause', () => {
   expect(refusalOf(['map', file])).toBe(
     `hugepages: ${file}, line 2: Size must be a size in kB, found "4"; the file seems cut short\n`,
   );
+});
+
+test('gives a reason for each mapping that is not huge', () => {
+  const host = hostOf({
+    '/proc/7/status': 'THP_enabled:\t0\n',
+    '/proc/7/smaps': smapsEntry('400000-800000 rw-p 0 00:00 0', { AnonHugePages: 0 }),
+  });
+  const args = ['map', 7, '--snapshot', savedFile('host.json', host)];
+  expect(outputOf(args)).toMatch(/huge +prctl-disabled +\[anon\]\n\nprctl-disabled: The process has THP turned off/);
+  expect(jsonOf(args).mappings[0].reason.code).toBe('prctl-disabled');
+});
+
+const rollup = (rss) => `1000-2000 ---p 0 00:00 0 [rollup]\nRss: ${rss} kB\nAnonHugePages: 2048 kB\n`;
+test.for([
+  [
+    'no Rss',
+    '0-400000 rw-p 0 00:00 0\nAnonHugePages: 2048 kB\n',
+    /2 MiB is on huge pages; the RSS, and so the share, is unknown/,
+  ],
+  ['sums', 'Rss: 8192\nAnonHugePages: 2048\n', /2 MiB of 8 MiB resident/],
+  ['two rollups', `${rollup(4096)}---\n${rollup(8192)}`, /Rollup 1: 2 MiB of 4 MiB.*\nRollup 2: 2 MiB of 8 MiB/],
+])('states only what a paste with %s tells', ([, input, sentence]) => {
+  expect(outputOf(['map', '-'], { input })).toMatch(sentence);
 });

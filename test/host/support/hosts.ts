@@ -23,6 +23,21 @@ export function vmstatWith(counters) {
   return { '/proc/vmstat': fixture.files['/proc/vmstat'].replace(/^(\w+) \d+$/gm, replace) };
 }
 
+/** The same for meminfo, in kB. */
+export function meminfoWith(sizes) {
+  const replace = (line, name) => (name in sizes ? `${name}: ${sizes[name]} kB` : line);
+  return { '/proc/meminfo': fixture.files['/proc/meminfo'].replace(/^(\S+): .*$/gm, replace) };
+}
+
+export function khugepagedStat(ticks) {
+  return `40 (khugepaged) S 2 0 0 0 -1 2097216 0 0 0 0 0 ${ticks} 0 0 39 19 1 0 12 0 0\n`;
+}
+
+/** A host of which only `files` are known. */
+export function hostOf(files) {
+  return { format: fixture.format, version: 1, takenAt: '', files };
+}
+
 /** Writes `files` as a copied tree, and returns its root. */
 export function treeOf(files) {
   const root = scratchFolder();

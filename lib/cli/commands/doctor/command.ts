@@ -1,63 +1,80 @@
-import type { Command } from 'commander';
-import { formatBytes } from '../../../common/sizes';
-import { printable } from '../../../common/text';
-import { diagnose, type Diagnosis } from '../../../host/diagnosis/diagnose';
-import type { Finding } from '../../../host/diagnosis/finding';
+import { existsSync } from 'node:fs';
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { HugePagesError } from '../../../common/errors';
+import { diagnose, MOST_SAMPLE_MS } from '../../../host/diagnosis/diagnose';
+import { loadReport } from '../../../host/snapshot/report-file';
 import { examples } from '../../input/arguments';
-import { addSourceOptions, type SourceFlags, sourceFrom } from '../../input/host-source';
-import { colour, EXIT_FINDING, print, printJson, wrap } from '../../output/terminal';
+import { addSourceOptions, isFile, type SourceFlags, sourceFrom } from '../../input/host-source';
+import { EXIT_FINDING, printJson } from '../../output/terminal';
+import { printDiagnosis } from './print';
 import { tryAllocation } from './trial-allocation';
+import { tryRegister } from './trial-register';
 
-const SEVERITY_COLOURS = { error: colour.red, warning: colour.yellow, info: colour.cyan };
-const VERDICT_COLOURS = { yes: colour.green, partly: colour.yellow, unknown: colour.yellow, no: colour.red };
-const MODES = new Map([
-  ['always', 'Any large mapping may get them.'],
-  ['madvise', 'Only memory that asks gets them: alloc() asks, Buffer.alloc() does not.'],
-]);
-
-function describeHost({ kernelRelease, pmdSizeBytes, mode }: Diagnosis): string {
-  const parts = [
-    kernelRelease && `Linux ${kernelRelease}`,
-    pmdSizeBytes && `${formatBytes(pmdSizeBytes)} pages`,
-    mode && `mode ${mode}`,
-  ];
-  return printable(parts.filter(Boolean).join(', '));
+interface DoctorFlags extends SourceFlags {
+  want: 'on' | 'off';
+  sample: number;
+  since?: string;
+  json?: boolean;
 }
 
-function printFinding({ severity, code, message, evidence, fix }: Finding): void {
-  print(`\n${SEVERITY_COLOURS[severity](colour.bold(severity))} ${code}`);
-  print(wrap(printable(message), '  '));
-  for (const line of evidence) print(colour.dim(wrap(printable(line), '    ').replace('    ', '  - ')));
-  // Not wrapped, so that it can be copied.
-  if (fix !== undefined) print(`  $ ${colour.bold(printable(fix))}`);
+const DEFAULT_SAMPLE_SECONDS = 0.5;
+
+function sampleSeconds(text: string): number {
+  const seconds = /^\d*\.?\d+$/.test(text) ? Number(text) : NaN;
+  if (seconds * 1000 <= MOST_SAMPLE_MS) return seconds;
+  throw new InvalidArgumentError(`Expected a number of seconds from 0 to ${MOST_SAMPLE_MS / 1000}.`);
 }
 
-function printDiagnosis(diagnosis: Diagnosis): void {
-  print(VERDICT_COLOURS[diagnosis.verdict](wrap(diagnosis.summary)));
-  const host = describeHost(diagnosis);
-  if (host) print(wrap(`${host}.`));
-  const meaning = MODES.get(diagnosis.mode ?? '');
-  if (meaning && diagnosis.verdict !== 'no') print(wrap(meaning));
-  diagnosis.findings.forEach(printFinding);
-  if (diagnosis.findings.length === 0) print('Nothing to fix.');
+/** A path in place of the pid stands for --snapshot or --root. */
+function withPath(path: string, flags: SourceFlags): SourceFlags {
+  if ((flags.snapshot ?? flags.root) !== undefined) {
+    throw new HugePagesError('ERR_HUGEPAGES_USAGE', 'with --snapshot or --root, give a pid and not a file');
+  }
+  return isFile(path) || !existsSync(path) ? { snapshot: path } : { root: path };
 }
 
-function doctor(flags: SourceFlags & { json?: boolean }): void {
-  const isCopy = (flags.snapshot ?? flags.root) !== undefined;
-  const diagnosis = diagnose(isCopy ? sourceFrom(flags) : { allocation: tryAllocation() });
+function doctor(target: string | undefined, flags: DoctorFlags): void {
+  const pid = /^\d{1,9}$/.test(target ?? '') ? Number(target) : undefined;
+  const source = sourceFrom(target === undefined || pid !== undefined ? flags : withPath(target, flags));
+  const asksAboutItself = (source.root ?? source.snapshot ?? pid) === undefined && flags.want === 'on';
+  const diagnosis = diagnose({
+    ...source,
+    pid,
+    want: flags.want,
+    sampleMs: flags.sample * 1000,
+    since: flags.since === undefined ? undefined : loadReport(flags.since),
+    allocation: asksAboutItself ? tryAllocation() : undefined,
+    register: asksAboutItself ? tryRegister() : undefined,
+  });
   if (flags.json) printJson(diagnosis);
-  else printDiagnosis(diagnosis);
+  else printDiagnosis(diagnosis, flags.want);
   if (diagnosis.findings.some(({ severity }) => severity !== 'info')) process.exitCode = EXIT_FINDING;
 }
 
 export function registerDoctor(program: Command): void {
   addSourceOptions(program.command('doctor'))
-    .description('say whether a process gets huge pages, and what to fix')
+    .description('say whether a process gets huge pages, what they cost, and what to fix')
+    .argument('[pid|file]', 'a process to explain, or a snapshot or pasted output (- is standard input)')
+    .addOption(
+      new Option('--want <state>', 'with off, check that THP is off and stays off')
+        .choices(['on', 'off'])
+        .default('on'),
+    )
+    .option('--sample <seconds>', 'how long to watch for stalls and khugepaged', sampleSeconds, DEFAULT_SAMPLE_SECONDS)
+    .addOption(new Option('--since <file>', 'judge the period since an earlier snapshot').conflicts('sample'))
     .option('--json', 'print JSON')
     .addHelpText(
       'after',
       '\nIt tries a small allocation, and changes no setting.\nThe exit status is 1 if there is an error or a warning.',
     )
-    .addHelpText('after', examples('hugepages doctor', 'hugepages doctor --root sosreport-db1'))
+    .addHelpText(
+      'after',
+      examples(
+        'hugepages doctor',
+        'hugepages doctor $(pgrep -n java)',
+        'hugepages doctor --want off',
+        'hugepages doctor --root sosreport-db1',
+      ),
+    )
     .action(doctor);
 }

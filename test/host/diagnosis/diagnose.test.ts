@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { expect, test } from 'vitest';
-import { diagnose } from '../../lib/host';
-import { fixture, hostWith, THP, vmstatWith } from './support/hosts';
+import { diagnose } from '../../../lib/host';
+import { fixture, hostWith, khugepagedStat, meminfoWith, THP, vmstatWith } from '../support/hosts';
 
 const MiB = 2 ** 20;
 const never = { [`${THP}/enabled`]: 'always madvise [never]\n' };
@@ -16,6 +16,9 @@ const withoutThpCounters = {
 const fragmented = {
   '/proc/buddyinfo': 'Node 0, zone DMA 0 0 0 0 0 0 0 0 0 1 3\nNode 0, zone Normal 99328 0 0 0 0 0 0 0 0 2 0\n',
 };
+const nodeWith = (node, freeMiB) => ({
+  [`/sys/devices/system/node/node${node}/meminfo`]: `Node ${node} MemTotal: 1048576 kB\nNode ${node} MemFree: ${freeMiB * 1024} kB\n`,
+});
 const write = (path, value) => `echo ${value} | sudo tee ${path}`;
 const codesOf = (options) => diagnose(options).findings.map(({ severity, code }) => `${severity} ${code}`);
 
@@ -102,7 +105,94 @@ const cases = [
     'charge is 150',
     expect.stringContaining('memory.events'),
   ],
-  ['warning bloat-risk', hostWith(always), 'max_ptes_none is 511', write(`${THP}/khugepaged/max_ptes_none`, 0)],
+  [
+    'warning bloat-risk',
+    hostWith(always),
+    'max_ptes_none is 511',
+    `${write(`${THP}/enabled`, 'madvise')} && ${write(`${THP}/khugepaged/max_ptes_none`, 0)}`,
+  ],
+  [
+    'info fault-bloat',
+    hostWith({ ...always, [`${THP}/khugepaged/max_ptes_none`]: '64\n' }),
+    'enabled is always',
+    write(`${THP}/enabled`, 'madvise'),
+  ],
+  [
+    'warning khugepaged-refill',
+    hostWith({
+      [`${THP}/khugepaged/pages_collapsed`]: '400\n',
+      ...vmstatWith({ thp_split_pmd: 500 }),
+      ...meminfoWith({ AnonHugePages: 300_000 }),
+    }),
+    'built 400 huge pages',
+    write(`${THP}/khugepaged/max_ptes_none`, 0),
+  ],
+  [
+    'warning khugepaged-busy',
+    hostWith({ '/proc/40/stat': khugepagedStat(300) }),
+    'used 20% of a processor since boot',
+    write(`${THP}/khugepaged/defrag`, 0),
+  ],
+  [
+    'warning khugepaged-busy',
+    hostWith({ [`${THP}/khugepaged/scan_sleep_millisecs`]: '0\n' }),
+    'scan_sleep_millisecs is 0',
+    write(`${THP}/khugepaged/scan_sleep_millisecs`, 10000),
+  ],
+  [
+    'info past-stalls',
+    hostWith(vmstatWith({ thp_fault_alloc: 10_317, compact_stall: 182 })),
+    'compact_stall is 182',
+    'hugepages watch',
+  ],
+  [
+    'warning defrag-stalls',
+    hostWith({ [`${THP}/defrag`]: '[always] madvise never\n' }),
+    'defrag is always',
+    write(`${THP}/defrag`, 'never'),
+  ],
+  [
+    'warning node-fragmentation',
+    hostWith({ '/proc/buddyinfo': `${fragmented['/proc/buddyinfo']}Node 1, zone Normal 0 0 0 0 0 0 0 0 0 0 900\n` }),
+    'node 0: of 392 MiB free',
+    write('/sys/devices/system/node/node0/compact', 1),
+  ],
+  [
+    'warning node-full',
+    hostWith({ ...nodeWith(0, 10), ...nodeWith(1, 600) }),
+    'node 0 has 10 MiB free',
+    write(`${THP}/defrag`, 'defer'),
+  ],
+  [
+    'info min-free-raised',
+    hostWith({ '/proc/sys/vm/min_free_kbytes': '22528\n' }),
+    'is 22528',
+    write('/proc/sys/vm/min_free_kbytes', 3982),
+  ],
+  [
+    'warning shmem-bloat',
+    hostWith({ [`${THP}/shmem_enabled`]: 'always within_size never [force]\n' }),
+    'shmem_enabled is force',
+    write(`${THP}/shmem_enabled`, 'within_size'),
+  ],
+  [
+    'info shmem-off',
+    hostWith(meminfoWith({ Shmem: 400 * 1024 })),
+    'Shmem is 400 MiB',
+    write(`${THP}/shmem_enabled`, 'within_size'),
+  ],
+  [
+    'warning hugetlb-cgroup',
+    hostWith({ [`${cgroup}/hugetlb.2MB.max`]: '0\n', [`${pool}/free_hugepages`]: '64\n' }),
+    'hugetlb.2MB.max is 0 B',
+    write(`${cgroup}/hugetlb.2MB.max`, 128 * MiB),
+  ],
+  [
+    'info high-fallback',
+    hostWith({ ...vmstatWith({ thp_fault_fallback: 200, compact_stall: 200 }), [`${THP}/defrag`]: '[defer]\n' }),
+    'stall again',
+    write(`${THP}/defrag`, 'madvise'),
+  ],
   [
     'warning cgroup-tight',
     hostWith({ [`${cgroup}/memory.current`]: `${560 * MiB}\n` }),
@@ -131,17 +221,25 @@ test.for(cases)('%s (%#)', ([name, host, evidence, fix]) => {
   expect(verdict === 'no').toBe(name.startsWith('error'));
 });
 
-const writes = cases.filter(([, , , fix]) => typeof fix === 'string' && /^echo (?!.*compact_memory)/.test(fix));
-test.for(writes.filter(([name]) => !/fallback|hugetlb/.test(name)))('the fix ends %s (%#)', ([name, host, , fix]) => {
-  const [, value, path] = /^echo (\S+) \| sudo tee (\S+)$/.exec(fix);
-  expect(codesOf({ ...host, files: { ...host.files, [path]: `${value}\n` } })).not.toContain(name);
+const writes = cases.filter(
+  ([, , , fix]) => typeof fix === 'string' && /^echo (?!.*(compact|khugepaged\/defrag))/.test(fix),
+);
+test.for(writes.filter(([name]) => !/fallback|idle/.test(name)))('the fix ends %s (%#)', ([name, host, , fix]) => {
+  const written = Array.from(fix.matchAll(/echo (\S+) \| sudo tee (\S+)/g), ([, value, path]) => [path, `${value}\n`]);
+  expect(codesOf({ ...host, files: { ...host.files, ...Object.fromEntries(written) } })).not.toContain(name);
 });
 
 test.for([
   ['few faults', vmstatWith({ thp_fault_alloc: 0, thp_fault_fallback: 99 })],
   ['a low fallback rate', vmstatWith({ thp_fault_alloc: 901, thp_fault_fallback: 99 })],
-  ['rare stalls', vmstatWith({ thp_fault_alloc: 1e6, compact_stall: 500 })],
-  ['always with a low max_ptes_none', { ...always, [`${THP}/khugepaged/max_ptes_none`]: '64\n' }],
+  ['a few stalls', vmstatWith({ thp_fault_alloc: 1e6, compact_stall: 5 })],
+  ['a reserve that somebody chose', { '/proc/sys/vm/min_free_kbytes': '100000\n' }],
+  [
+    'collapses that follow no split',
+    { [`${THP}/khugepaged/pages_collapsed`]: '400\n', ...meminfoWith({ AnonHugePages: 8e5 }) },
+  ],
+  ['two full nodes', { ...nodeWith(0, 10), ...nodeWith(1, 10) }],
+  ['an excerpt of meminfo', { '/proc/vmstat': undefined, '/proc/meminfo': 'Hugepagesize: 2048 kB\n' }],
   [
     'a cgroup full of page cache',
     { [`${cgroup}/memory.current`]: `${599 * MiB}\n`, [`${cgroup}/memory.stat`]: `inactive_file ${500 * MiB}\n` },
