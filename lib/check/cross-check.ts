@@ -1,25 +1,23 @@
 import { setImmediate } from 'node:timers/promises';
-import { outOfRange, wrongType, wrongValue } from '../common/errors';
-import { objectArgument } from '../model/terms/arguments';
-import type { ProfileChanges } from '../model/terms/profile';
-import { KERNEL_VERSIONS } from '../model/terms/profiles';
-import type { KernelVersion, Scenario } from '../model/scenario/types';
-import { checkRecording, checkScenario, type Model, shrinkDisagreement } from './judging/check-one';
+import type { Scenario } from '../model';
 import { generateScenario } from './generating/random-scenario';
-import { compareSysfs, mirroredSettings } from './mirroring/mirror';
-import { nearestKernel } from './mirroring/nearest';
-import { probe } from './mirroring/probe';
-import { isRecording, type Recording, validateCase } from './recording/format';
-import type { CheckReport, CheckResult, Finding, MirroredHost } from './report';
-import { type Runner, withRunner } from './running/runner';
 import { curatedSuite } from './generating/suite';
-
-export const MOST_RANDOM_SCENARIOS = 1_000_000;
-export const LARGEST_SEED = 2 ** 31 - 1;
+import { checkRecording, checkScenario, shrinkDisagreement } from './judging/check-one';
+import { type Model, withoutEmptyChanges } from './judging/model';
+import { checkOptions, type CrossCheckOptions } from './options';
+import { tryKernel } from './probing/abilities';
+import { experimentsFor } from './probing/experiments';
+import { compareSysfs, mirroredSettings } from './probing/mirror';
+import { nearestKernel } from './probing/nearest';
+import { probe } from './probing/probe';
+import { isRecording, modelOfRecording, type Recording, validateCase } from './recording/format';
+import type { CheckReport, CheckResult, Finding, MirroredHost, ProbeReport } from './report';
+import { type Runner, withRunner } from './running/runner';
+import type { Testbed } from './running/testbed';
 
 const DEFAULT_COUNT = 200;
-/** With neither `scenarios` nor `count`, no scenario starts after this, and no shrinking goes on. */
-const DEFAULT_BUDGET_MS = 14_000;
+/** With neither `scenarios` nor `count`, no scenario starts this long after the probe, and no shrinking goes on. */
+const DEFAULT_BUDGET_MS = 12_000;
 /** For the scenario that is running at the deadline. */
 const GRACE_MS = 1000;
 const SHRINK_BUDGET_MS = 10_000;
@@ -27,58 +25,25 @@ const SHRINK_BUDGET_MS = 10_000;
 const SHRINK_SHARE = 0.1;
 const OUT_OF_TIME: Finding = { verdict: 'skipped', reason: 'out of time; a run with a count has no limit' };
 
-export interface CrossCheckOptions {
-  /** In place of the curated suite. A scenario runs on this machine; a recording is compared as it is, on any OS. */
-  scenarios?: readonly (Scenario | Recording)[];
-  /** How many random scenarios follow. By default none after `scenarios`, and up to 200 after the suite. */
-  count?: number;
-  /** Of the first random scenario; each one after it takes the next number. 1 by default. */
-  seed?: number;
-  /** The model's profile. By default the nearest to this machine's kernel, or to each recording's. */
-  kernel?: KernelVersion;
-  /** Stops the scenario's processes, and rejects with the signal's reason. */
-  signal?: AbortSignal;
-  /** Called as each scenario is settled. One that noise hid is tried again after the rest, and comes late. */
-  onResult?: (result: CheckResult) => void;
-  /** Receives a recording of each scenario that runs. They then run at least twice. */
-  onRecording?: (recording: Recording) => void;
-  /** @internal Changes rules of the model, so that tests can see the check fail. */
-  profileChanges?: ProfileChanges;
-}
-
-function checkOptions(options: CrossCheckOptions): void {
-  objectArgument('options', options);
-  if ('steps' in options || 'observed' in options) throw wrongValue('options', '{ scenarios: [scenario] }', options);
-  const { scenarios = [], count = 0, seed = 0, kernel, signal } = options;
-  if (!Array.isArray(scenarios)) throw wrongType('scenarios', 'an array', scenarios);
-  for (const [name, value, most] of [
-    ['count', count, MOST_RANDOM_SCENARIOS],
-    ['seed', seed, LARGEST_SEED],
-  ] as const) {
-    if (typeof value !== 'number') throw wrongType(name, 'a number', value);
-    if (!Number.isInteger(value) || value < 0 || value > most)
-      throw outOfRange(name, `a whole number from 0 to ${most}`, value);
-  }
-  if (kernel !== undefined && !KERNEL_VERSIONS.includes(kernel)) {
-    throw wrongValue('kernel', `one of ${KERNEL_VERSIONS.map((version) => `"${version}"`).join(', ')}`, kernel);
-  }
-  if (signal !== undefined && !(signal instanceof AbortSignal)) throw wrongType('signal', 'an AbortSignal', signal);
-  for (const name of ['onResult', 'onRecording'] as const) {
-    if (!['undefined', 'function'].includes(typeof options[name])) throw wrongType(name, 'a function', options[name]);
-  }
-}
-
-async function mirrorHost(runner: Runner, kernel: KernelVersion): Promise<MirroredHost> {
+async function mirrorHost(runner: Runner, model: Model, report?: ProbeReport): Promise<MirroredHost> {
   const { testbed } = runner;
-  const { differences, unmodelled } = compareSysfs(testbed, kernel);
+  const { differences, unmodelled } = compareSysfs(testbed, model);
   return {
     release: testbed.release,
-    kernel,
-    settings: mirroredSettings(testbed, kernel),
-    traits: (await probe(runner)).traits,
+    ...withoutEmptyChanges(model),
+    ...(report && { probe: report }),
+    settings: mirroredSettings(testbed, model),
+    traits: (await tryKernel(runner)).traits,
     sysfsDifferences: differences,
     unmodelledFiles: unmodelled,
   };
+}
+
+/** They join the suite, so that each ends as a disagreement. One that may have waited for a disk stays out. */
+function unexplainedExperiments(testbed: Testbed, report?: ProbeReport): Scenario[] {
+  return experimentsFor(testbed)
+    .filter(({ field, swaps }) => !(swaps && testbed.swapBytes > 0) && report?.unexplained.includes(field))
+    .map(({ scenario }) => scenario);
 }
 
 class Campaign {
@@ -91,17 +56,17 @@ class Campaign {
   async checkRecording(index: number, recording: Recording): Promise<void> {
     await setImmediate(); // The model never waits, and a signal needs its turn.
     this.options.signal?.throwIfAborted();
-    const model = this.#modelFor(recording.kernel);
+    const model = this.#heldModel() ?? modelOfRecording(recording);
     this.#settle(index, recording.scenario, model, checkRecording(recording, model));
   }
 
   async checkOnHost(runner: Runner, cases: readonly (Scenario | Recording)[] | undefined): Promise<void> {
     const { count, seed = 1 } = this.options;
+    const { model, report } = await this.#modelOfHost(runner);
+    this.#host = await mirrorHost(runner, model, report);
     if (cases === undefined && count === undefined) this.#deadline = performance.now() + DEFAULT_BUDGET_MS;
-    const model = this.#modelFor(runner.testbed.release);
-    this.#host = await mirrorHost(runner, model.kernel);
-    const { abilities } = await probe(runner);
-    const listed = cases ?? curatedSuite(runner.testbed);
+    const { abilities } = await tryKernel(runner);
+    const listed = cases ?? [...curatedSuite(runner.testbed), ...unexplainedExperiments(runner.testbed, report)];
     const total = listed.length + (count ?? (cases ? 0 : DEFAULT_COUNT));
     // Noise comes in bursts, so what it hid gets another turn after the rest.
     const postponed: [number, Scenario, Finding][] = [];
@@ -146,12 +111,18 @@ class Campaign {
     return finding;
   }
 
-  #modelFor(release: string): Model {
-    return { kernel: this.options.kernel ?? nearestKernel(release), profileChanges: this.options.profileChanges };
+  #heldModel(): Model | undefined {
+    const { kernel, profileChanges } = this.options;
+    return kernel && { kernel, profileChanges };
   }
 
-  #settle(index: number, { name = `scenario ${index + 1}` }: Scenario, { kernel }: Model, finding: Finding): void {
-    const result = { name, kernel, ...finding };
+  async #modelOfHost(runner: Runner): Promise<{ model: Model; report?: ProbeReport }> {
+    const model = this.#heldModel();
+    return model ? { model } : probe(runner, this.options.probeFrom ?? nearestKernel(runner.testbed.release));
+  }
+
+  #settle(index: number, { name = `scenario ${index + 1}` }: Scenario, model: Model, finding: Finding): void {
+    const result = { name, ...withoutEmptyChanges(model), ...finding };
     this.#results[index] = result;
     this.options.onResult?.(result);
   }

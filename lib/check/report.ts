@@ -1,4 +1,5 @@
 import type { KernelVersion, Observation, Scenario, Traits } from '../model/scenario/types';
+import type { ProfileChanges } from '../model';
 import type { Difference } from './judging/compare';
 
 /** `inconclusive` is noise that repeating did not clear. `skipped` did not run. */
@@ -22,13 +23,26 @@ export type Finding =
   | { verdict: 'disagree'; disagreement: Disagreement }
   | { verdict: 'inconclusive' | 'skipped'; reason: string };
 
-/** `kernel` is the model's profile. */
-export type CheckResult = { name: string; kernel: KernelVersion } & Finding;
+/** `kernel` is the model's profile, and `profileChanges` is present if any of its fields were changed. */
+export type CheckResult = { name: string; kernel: KernelVersion; profileChanges?: ProfileChanges } & Finding;
+
+export interface ProbeReport {
+  /** How many fields had an experiment. Files settle a few more. */
+  experiments: number;
+  /** The fields whose experiment the model reproduces under no value. They keep the profile's. */
+  unexplained: string[];
+  /** The fields whose experiment could not run here, or was hidden by noise. They keep the profile's too. */
+  unsettled: string[];
+}
 
 /** The machine that scenarios ran on, as the model was told of it. */
 export interface MirroredHost {
   release: string;
   kernel: KernelVersion;
+  /** Present if any field of the profile was changed. */
+  profileChanges?: ProfileChanges;
+  /** Absent when the option `kernel` held the profile. */
+  probe?: ProbeReport;
   /** `enabled`, and what else differs from the profile's defaults. */
   settings: Record<string, string>;
   traits: Required<Traits>;

@@ -12,10 +12,12 @@
 
 namespace hugepages::check {
 
+// Reads a file or a pipe line by line, in small pieces.
 class LineReader {
  public:
   // Throws std::system_error.
   explicit LineReader(const std::string& path);
+  // Leaves the descriptor open.
   explicit LineReader(int descriptor) : descriptor_(descriptor), owned_(false) {}
   ~LineReader();
   LineReader(const LineReader&) = delete;
@@ -48,7 +50,7 @@ std::string MappingsJson(pid_t pid, Range arena);
 using Counters = std::vector<std::pair<std::string, uint64_t>>;
 Counters ReadCounters();
 
-// The counters that moved, as a JSON object.
+// How far each counter moved, as a JSON object without the zeros. Both must come from ReadCounters.
 std::string ChangesJson(const Counters& before, const Counters& after);
 
 }  // namespace hugepages::check

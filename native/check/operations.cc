@@ -32,6 +32,8 @@ constexpr std::pair<std::string_view, Op> kOpNames[] = {
     {"munmap", Op::kUnmap},
     {"resize", Op::kResize},
     {"move", Op::kMove},
+    {"truncate", Op::kTruncate},
+    {"fadvise", Op::kAdviseFile},
     {"pin", Op::kPin},
     {"unpin", Op::kUnpin},
     {"prctl", Op::kPrctl},
@@ -59,23 +61,6 @@ void* Start(const Request& request) { return reinterpret_cast<void*>(request.add
 Outcome Map(const Request& request, int flags, int file = -1) {
   return ErrnoIf(mmap(Start(request), request.length, PROT_READ | PROT_WRITE, flags | MAP_FIXED, file, 0) ==
                  MAP_FAILED);
-}
-
-Outcome MapNewFile(const Request& request, int file) {
-  if (file < 0) return Unavailable();
-  const bool sized = ftruncate(file, static_cast<off_t>(request.argument)) == 0;
-  const Outcome outcome = sized ? Map(request, MAP_SHARED, file) : Unavailable();
-  close(file);
-  return outcome;
-}
-
-// The file has a name while it is being mapped: Linux treats one without as shared anonymous memory.
-Outcome MapTmpfs(const Request& request) {
-  std::string path = std::string(request.directory.data()) + "/scenario-XXXXXX";
-  const int file = mkstemp(path.data());
-  const Outcome outcome = MapNewFile(request, file);
-  if (file >= 0) unlink(path.c_str());
-  return outcome;
 }
 
 Outcome MapSysv(const Request& request) {
@@ -115,7 +100,7 @@ std::optional<Op> OpNamed(std::string_view name) {
   return std::nullopt;
 }
 
-Operations::Operations() {
+Operations::Operations(OpenFiles inherited) : files_(std::move(inherited)) {
   struct sigaction action = {};
   action.sa_handler = OnBadAccess;
   action.sa_flags = SA_NODEFER;  // The handler never returns to unblock its signal.
@@ -150,6 +135,11 @@ Outcome Operations::Perform(const Request& request) {
       return Remap(request, 0);
     case Op::kMove:
       return Remap(request, MREMAP_MAYMOVE | MREMAP_FIXED);
+    case Op::kTruncate:
+      return ErrnoIf(ftruncate(DescriptorOf(request), static_cast<off_t>(request.argument)) != 0);
+    case Op::kAdviseFile:
+      return {posix_fadvise(DescriptorOf(request), static_cast<off_t>(request.file_offset),
+                            static_cast<off_t>(request.length), static_cast<int>(request.argument))};
     case Op::kPin:
       return Pin(request);
     case Op::kUnpin:
@@ -162,6 +152,32 @@ Outcome Operations::Perform(const Request& request) {
       break;
   }
   return {ENOSYS, 0, true};
+}
+
+Outcome Operations::MapNewFile(const Request& request, int descriptor) {
+  if (descriptor < 0) return Unavailable();
+  const bool sized = ftruncate(descriptor, static_cast<off_t>(request.argument)) == 0;
+  const Outcome outcome = sized ? Map(request, MAP_SHARED, descriptor) : Unavailable();
+  if (request.file == 0) {
+    close(descriptor);
+  } else {
+    files_[request.file] = descriptor;
+  }
+  return outcome;
+}
+
+// The file has a name while it is being mapped: Linux treats one without as shared anonymous memory.
+Outcome Operations::MapTmpfs(const Request& request) {
+  std::string path = std::string(request.directory.data()) + "/scenario-XXXXXX";
+  const int descriptor = mkstemp(path.data());
+  const Outcome outcome = MapNewFile(request, descriptor);
+  if (descriptor >= 0) unlink(path.c_str());
+  return outcome;
+}
+
+int Operations::DescriptorOf(const Request& request) const {
+  const auto found = files_.find(request.file);
+  return found == files_.end() ? -1 : found->second;
 }
 
 // Registering an io_uring buffer is the one long-term pin that needs no privilege.

@@ -40,15 +40,15 @@ Outcome Dispatch(Request request, Operations& operations, std::list<Subject>& ch
   }
   if (request.op != Op::kFork) return operations.Perform(request);
   try {
-    children.emplace_back();
+    children.emplace_back(operations.files());
     return {};
   } catch (const std::system_error& error) {
     return {error.code().value(), 0, true};
   }
 }
 
-void Serve(int channel) {
-  Operations operations;
+void Serve(int channel, const OpenFiles& files) {
+  Operations operations(files);
   std::list<Subject> children;
   for (Request request; Receive(channel, request);) {
     const Outcome outcome = Dispatch(request, operations, children);
@@ -59,7 +59,7 @@ void Serve(int channel) {
 
 }  // namespace
 
-Subject::Subject() {
+Subject::Subject(const OpenFiles& files) {
   int ends[2];
   if (socketpair(AF_UNIX, SOCK_SEQPACKET, 0, ends) != 0) {
     throw std::system_error(errno, std::generic_category(), "socketpair");
@@ -69,7 +69,7 @@ Subject::Subject() {
   if (pid_ == 0) {
     prctl(PR_SET_PDEATHSIG, SIGKILL);
     close(ends[0]);
-    Serve(ends[1]);
+    Serve(ends[1], files);
     _exit(0);
   }
   close(ends[1]);

@@ -9,8 +9,8 @@ namespace hugepages::check {
 
 class Subject {
  public:
-  // Throws std::system_error when there can be no new process.
-  Subject();
+  // Forks. `files` are those that the caller has open. Throws std::system_error when there can be no new process.
+  explicit Subject(const OpenFiles& files = {});
   // Returns once the process and its children have ended, and their memory is free.
   ~Subject();
   Subject(const Subject&) = delete;
@@ -20,6 +20,7 @@ class Subject {
   // Its descendant that was forked last, or itself.
   pid_t youngest() const { return youngest_; }
 
+  // Waits until the process, or with `for_child` its youngest descendant, has performed the request.
   // A process that has been killed answers ESRCH, as unavailable.
   Outcome Call(const Request& request);
 

@@ -116,6 +116,7 @@ class OneCpu {
   cpu_set_t allowed_ = {};
 };
 
+// One run of a scenario: its arena, its processes, and the counters as last read.
 class Run {
  public:
   Run(size_t arena_bytes, size_t alignment) : arena_(FindArena(arena_bytes, alignment)), counters_(ReadCounters()) {}
@@ -124,7 +125,7 @@ class Run {
     return "{\"pid\":" + std::to_string(subject_.pid()) + ",\"base\":" + std::to_string(arena_.start) + '}';
   }
 
-  // What moves between steps was moved by someone else.
+  // Starts a step. Whatever moved the counters since the last one was another process, and is kept as noise.
   void Mark() { noise_ = TakeChanges(); }
 
   std::string Step(std::string_view words) {
@@ -133,6 +134,7 @@ class Run {
     return Observe(subject_.Call(request));
   }
 
+  // Ends a step, and returns its answer as JSON.
   std::string Observe(const Outcome& outcome) {
     cpu_.DrainBatches();
     std::string json = "{\"counters\":" + TakeChanges() + ",\"noise\":" + noise_;
@@ -161,6 +163,8 @@ class Run {
     request.length = TakeNumber(words);
     request.argument = TakeNumber(words);
     request.destination = arena_.start + TakeNumber(words);
+    request.file = TakeNumber(words);
+    request.file_offset = TakeNumber(words);
     if (words.size() >= request.directory.size()) throw std::invalid_argument("the mount's path is too long");
     words.copy(request.directory.data(), words.size());
     return request;

@@ -2,7 +2,7 @@
 //
 // Commands are lines, and each is answered by one line of JSON. Addresses are offsets in the arena.
 //   begin ARENA_BYTES ALIGNMENT    forks the subject                  {pid, base}
-//   step parent|child OP OFFSET LENGTH ARGUMENT DESTINATION [DIRECTORY]
+//   step parent|child OP OFFSET LENGTH ARGUMENT DESTINATION FILE FILE_OFFSET [DIRECTORY]
 //                                  mark, perform, observe             as observe
 //   mark                           reads the counters                 {}
 //   observe                        reads them again, and smaps        {error, signal, unavailable, counters, noise,

@@ -32,7 +32,7 @@ describe('on this kernel', () => {
   it('exits 0, and says which profile and traits it used', (context) => {
     needModelledKernel(context);
     const { status, stdout } = runCli(['check', '--count', '10', '--save', scratchFolder()]);
-    expect(stdout).toMatch(/^profile +6\.\d+$/m);
+    expect(stdout).toMatch(/^profile +6\.\d+(, with \d+ fields? changed)?$/m);
     expect(stdout).toMatch(/^traits +zeroPage=(true|false)/m);
     expect(stdout).toMatch(/^sysfs +every modelled file matches/m);
     expect(stdout).toMatch(/^[1-9]\d* agree, 0 disagree, \d+ inconclusive, \d+ skipped$/m);
@@ -155,6 +155,7 @@ describe('wrong use', () => {
   it.for([
     [['--kernel', '5.4'], /Allowed choices/],
     [['--count', '-1'], /whole number/],
+    [['--kernel', '6.1', '--probe-from', '6.12'], /cannot be used with/],
     [['--rerun'], /needs a file/],
     [['missing.json'], /missing\.json: no such file/],
     [[], /HUGEPAGES_NO_ADDON|need Linux/],

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { compareStep, compareSteps } from '../../lib/check/judging/compare';
-import { nearestKernel } from '../../lib/check/mirroring/nearest';
+import { nearestKernel } from '../../lib/check/probing/nearest';
 
 const mapping = {
   region: 'a',

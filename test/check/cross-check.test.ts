@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { crossCheck } from '../../lib/check';
 import { checkScenario } from '../../lib/check/judging/check-one';
-import { nearestKernel } from '../../lib/check/mirroring/nearest';
+import { nearestKernel } from '../../lib/check/probing/nearest';
 import { withRunner } from '../../lib/check/running/runner';
 import { curatedSuite } from '../../lib/check/generating/suite';
 import { PROFILES } from '../../lib/model/terms/profiles';
@@ -46,7 +46,11 @@ describe('a broken rule of the model is caught', () => {
   it.each([{ copiesHugeOnWrite: true }, { doubleMap: true }, { sharedMeans: 'page' }, { madviseCollapse: false }])(
     'in recordings: %j',
     async (profileChanges) => {
-      const { passed, counts } = await crossCheck({ scenarios: readLines(fixturePath), profileChanges });
+      const { passed, counts } = await crossCheck({
+        scenarios: readLines(fixturePath),
+        kernel: '6.18',
+        profileChanges,
+      });
       expect(counts.disagree).toBeGreaterThan(0);
       expect(passed).toBe(false);
     },
@@ -74,6 +78,9 @@ it.each([
   [{ count: 1.5 }, /count.*whole number/],
   [{ seed: '1' }, /seed.*a number/],
   [{ kernel: 6.1 }, /kernel.*one of "4.12"/],
+  [{ kernel: '6.1', probeFrom: '6.12' }, /probeFrom.*left out/],
+  [{ profileChanges: {} }, /kernel.*the profile that/],
+  [{ kernel: '6.1', profileChanges: { doubleMap: 1 } }, /profileChanges.doubleMap/],
   [{ signal: {} }, /AbortSignal/],
   [{ onResult: true }, /onResult.*a function/],
 ])('refuses the options %j', (options, message) => expect(crossCheck(options)).rejects.toThrow(message));

@@ -62,6 +62,7 @@ it('gives what a burst of noise hid another turn, and keeps the results in order
   const settled = [];
   const { results, counts } = await crossCheck({
     scenarios: ['burst', 'endless', 'clean'].map((name) => ({ name, steps: [map] })),
+    kernel: '6.18',
     onResult: ({ name }) => settled.push(name),
   });
   expect(settled).toEqual(['clean', 'burst', 'endless']);

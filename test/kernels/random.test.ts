@@ -2,8 +2,8 @@ import { describe, expect, test } from 'vitest';
 import { checkInGuests } from '../../tools/kernels/campaign';
 import { SERIES } from '../../tools/kernels/debian';
 import { countByPart } from '../../tools/kernels/parts';
-import { runInGuest } from '../../tools/kernels/qemu';
 import { seedRange } from '../../tools/kernels/record';
+import { checkInGuest } from './check-command';
 import { collect } from './collect';
 
 const COUNT = 200;
@@ -18,11 +18,9 @@ describe.each(SERIES)('Linux %s', (kernel) => {
     expect(unreached).toEqual(kernel === '6.1' ? ['Per-size settings'] : []);
   });
 
-  test('`hugepages check` picks the profile, and finds its sysfs files and its suite as the model says', async () => {
-    const lines = await collect(
-      runInGuest({ kernel, command: 'node dist/cli/main.js check --count 0 --json || true' }),
-    );
-    const { passed, host, results } = JSON.parse(lines.join('\n'));
+  test('`hugepages check` picks the profile, changes none of it, and finds its sysfs files and its suite as the model says', async () => {
+    const { passed, host, results } = await checkInGuest(kernel, '--count 0');
+    expect(host.profileChanges).toBeUndefined();
     expect(host).toMatchObject({ kernel, traits: { zeroPage: true }, sysfsDifferences: [] });
     expect(results.filter(({ verdict }) => verdict === 'disagree')).toEqual([]);
     expect(passed).toBe(true);

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { constants } from 'node:os';
 import { basename } from 'node:path';
 import { Command, Option } from 'commander';
-import { LARGEST_SEED, MOST_RANDOM_SCENARIOS } from '#lib/check/cross-check';
+import { LARGEST_SEED, MOST_RANDOM_SCENARIOS } from '#lib/check/options';
 import { readCases } from '#lib/check/recording/read';
 import { isRecording } from '#lib/check/recording/format';
 import { integerIn } from '#lib/cli/input/arguments';

@@ -1,26 +1,30 @@
-import type { Advice, Scenario, Span, Step } from '../../model/scenario/types';
+import type { Scenario, Step } from '../../model/scenario/types';
 import type { Geometry } from '../running/layout';
+import { commonSteps } from './common-steps';
 
 /** The main rules that an ordinary process can see. They name no setting, so they run on any machine. */
-export function curatedSuite({ pageBytes, hugePageBytes }: Geometry): Scenario[] {
-  const all: Span = { region: 'a' };
-  const first: Span = { region: 'a', offset: 0, length: hugePageBytes };
-  const second: Span = { region: 'a', offset: hugePageBytes, length: hugePageBytes };
-  const onePage: Span = { region: 'a', offset: pageBytes, length: pageBytes };
-  const allButOnePage: Span = { region: 'a', offset: pageBytes, length: hugePageBytes - pageBytes };
-
-  const map = { op: 'mmap', region: 'a', size: 2 * hugePageBytes } as const;
-  const write = (span: Span): Step => ({ op: 'write', ...span });
-  const read = (span: Span): Step => ({ op: 'read', ...span });
-  const advise = (advice: Advice, span: Span): Step => ({ op: 'madvise', ...span, advice });
-  const inChild = (step: Step): Step => ({ ...step, in: 'child' });
-  const fork: Step = { op: 'fork' };
-  const reap: Step = { op: 'reap' };
-  const collapse = advise('collapse', all);
-  const advised = [map, advise('hugepage', all)];
-  const huge = [...advised, write(all)];
-  const small = [map, advise('nohugepage', all), write(all), advise('hugepage', all)];
-  const shared: Step[] = [{ ...map, backing: 'shared' }, write(all)];
+export function curatedSuite(geometry: Geometry): Scenario[] {
+  const { pageBytes, hugePageBytes } = geometry;
+  const {
+    all,
+    first,
+    second,
+    onePage,
+    allButOnePage,
+    map,
+    write,
+    read,
+    advise,
+    protect,
+    inChild,
+    fork,
+    reap,
+    collapse,
+    advised,
+    huge,
+    small,
+    shared,
+  } = commonSteps(geometry);
 
   const suite: Record<string, Step[]> = {
     'a fault without advice': [map, write(onePage), write(second)],
@@ -47,13 +51,8 @@ export function curatedSuite({ pageBytes, hugePageBytes }: Geometry): Scenario[]
       write(onePage),
       advise('hugepage', all),
     ],
-    'merging after mprotect of untouched memory': [
-      map,
-      { op: 'mprotect', ...second, prot: 'none' },
-      write(first),
-      { op: 'mprotect', ...all, prot: 'r' },
-    ],
-    'an inaccessible huge page is still counted': [...huge, { op: 'mprotect', ...all, prot: 'none' }],
+    'merging after mprotect of untouched memory': [map, protect('none', second), write(first), protect('r', all)],
+    'an inaccessible huge page is still counted': [...huge, protect('none', all)],
     'a leftover page table': [
       ...small,
       advise('dontneed', allButOnePage),
@@ -63,18 +62,8 @@ export function curatedSuite({ pageBytes, hugePageBytes }: Geometry): Scenario[]
     ],
     'a hole punched by munmap': [...huge, { op: 'munmap', ...onePage }, write(all), collapse],
     'a hole punched by dontneed': [...huge, advise('dontneed', onePage), write(onePage), advise('dontneed', all)],
-    'mprotect of a whole and of a part': [
-      ...huge,
-      { op: 'mprotect', ...second, prot: 'r' },
-      { op: 'mprotect', ...onePage, prot: 'none' },
-      read(all),
-    ],
-    'a split mapping is unmapped whole': [
-      ...huge,
-      { op: 'mprotect', ...onePage, prot: 'r' },
-      { op: 'mprotect', ...all, prot: 'rw' },
-      { op: 'munmap', ...all },
-    ],
+    'mprotect of a whole and of a part': [...huge, protect('r', second), protect('none', onePage), read(all)],
+    'a split mapping is unmapped whole': [...huge, protect('r', onePage), protect('rw', all), { op: 'munmap', ...all }],
     'copy-on-write in the parent': [...huge, fork, write(onePage), reap, write(all)],
     'copy-on-write in the child': [
       ...huge,
@@ -84,14 +73,7 @@ export function curatedSuite({ pageBytes, hugePageBytes }: Geometry): Scenario[]
       write(all),
       reap,
     ],
-    'the last owner reuses a split page': [
-      ...huge,
-      fork,
-      { op: 'mprotect', ...onePage, prot: 'r' },
-      { op: 'mprotect', ...all, prot: 'rw' },
-      reap,
-      write(all),
-    ],
+    'the last owner reuses a split page': [...huge, fork, protect('r', onePage), protect('rw', all), reap, write(all)],
     dontfork: [...huge, advise('dontfork', second), fork, write(all), inChild(read(all))],
     'collapse of small pages': [...small, collapse, collapse],
     'collapse of nothing, then of one page': [map, collapse, write(onePage), collapse],
@@ -162,13 +144,7 @@ export function curatedSuite({ pageBytes, hugePageBytes }: Geometry): Scenario[]
       write(all),
       collapse,
     ],
-    'SysV memory': [
-      { ...map, backing: 'sysv' },
-      write(first),
-      collapse,
-      { op: 'mprotect', ...onePage, prot: 'r' },
-      read(first),
-    ],
+    'SysV memory': [{ ...map, backing: 'sysv' }, write(first), collapse, protect('r', onePage), read(first)],
     'parts of a SysV mapping merge': [
       { ...map, size: 3 * hugePageBytes, backing: 'sysv' },
       advise('nohugepage', first),

@@ -1,34 +1,19 @@
-import { explain, simulate } from '../../model';
-import type { ProfileChanges } from '../../model/terms/profile';
-import { ScenarioError } from '../../model/scenario/error';
-import type { KernelVersion, Observation, Scenario } from '../../model/scenario/types';
+import { explain } from '../../model';
+import type { Observation, Scenario } from '../../model/scenario/types';
 import { compareSteps, type Difference } from './compare';
 import { COMPARED_COUNTERS, CORE_COUNTERS } from './fields';
 import { blameNoise, isOnlyExcess, judge, type Judgement } from './judge';
-import { mirror } from '../mirroring/mirror';
+import { type Model, predict } from './model';
+import { mirror } from '../probing/mirror';
 import { inferAbsentFields } from '../recording/absent';
 import { toRecording } from '../recording/record';
 import type { Recording } from '../recording/format';
 import { confirmExcess, repeat } from '../running/repeat';
 import type { Disagreement, Finding } from '../report';
-import { isSkip, type Runner, skipped } from '../running/runner';
+import { isSkip, type Runner } from '../running/runner';
 import { shrink } from '../generating/shrink';
 
 const MOST_RUNS = 10;
-
-/** The model under test. */
-export interface Model {
-  kernel: KernelVersion;
-  profileChanges?: ProfileChanges;
-}
-
-function predict(scenario: Scenario, model: Model): Observation[] {
-  try {
-    return simulate(scenario, { ...model, detail: true });
-  } catch (error) {
-    throw error instanceof ScenarioError ? skipped(`the ${model.kernel} profile refuses it: ${error.message}`) : error;
-  }
-}
 
 function asSkipped(error: unknown): Finding {
   if (isSkip(error)) return { verdict: 'skipped', reason: error.message };
@@ -90,7 +75,7 @@ export async function checkScenario(
   { onRecording, deadline = Infinity }: RepeatOptions = {},
 ): Promise<Finding> {
   try {
-    const mirrored = await mirror(runner, scenario, model.kernel);
+    const mirrored = await mirror(runner, scenario, model);
     let predicted: Observation[] | undefined;
     let judgement!: Judgement;
     let observed!: Observation[];
@@ -99,7 +84,7 @@ export async function checkScenario(
       observed = estimate.observed;
       judgement = judge(estimate, (predicted ??= predict(mirrored, model)), scenario.steps, runner.testbed.absent);
       const settled = judgement.verdict !== 'inconclusive';
-      if (settled && onRecording) recording = toRecording(runner, mirrored, estimate);
+      if (settled && onRecording) recording = toRecording(runner, mirrored, estimate, model);
       if ((settled && (recording || !onRecording)) || performance.now() >= deadline) break;
     }
     if (judgement.verdict === 'disagree' && isOnlyExcess(judgement.differences) && !runner.controller) {

@@ -1,6 +1,6 @@
 // The first release recorded a field that the kernel lacks as zero or false, and wrote no list of absent fields.
 import type { Observation } from '../../model';
-import { releaseOrdinal } from '../mirroring/nearest';
+import { releaseOrdinal } from '../probing/nearest';
 
 /** The release of Linux that brought each compared field which is younger than transparent huge pages. */
 const FIRST_RELEASE = {

@@ -1,4 +1,6 @@
 import { HugePagesError } from '../../common/errors';
+import { KERNEL_VERSIONS, type KernelVersion, type ProfileChanges } from '../../model';
+import { profileChangesRule } from '../../model/scenario/format';
 import { ScenarioError } from '../../model/scenario/error';
 import { LIMITS } from '../../model/terms/limits';
 import {
@@ -15,7 +17,10 @@ import {
 } from '../../model/scenario/rules';
 import type { MappingObservation, Observation, Scenario } from '../../model/scenario/types';
 import { validateScenario } from '../../model/scenario/validate';
+import { knownChangesOf } from '../../model/terms/profiles';
 import { COMPARED_COUNTERS, SMAPS_LINES } from '../judging/fields';
+import type { Model } from '../judging/model';
+import { nearestKernel } from '../probing/nearest';
 
 export const RECORDING_VERSION = 1;
 
@@ -27,6 +32,8 @@ export interface Recording {
   kernel: string;
   /** The compared counters and fields of a mapping that this kernel lacks. Without the list, the release decides. */
   absent?: string[];
+  /** Present if the kernel was probed: the profile that the probe started from, and what it changed. */
+  profile?: { kernel: KernelVersion; changes: ProfileChanges };
   /** With the settings and traits of the machine written in. */
   scenario: Scenario;
   /** One for each step. */
@@ -64,6 +71,7 @@ const recordingFields: Record<keyof Recording, Rule> = {
   version: integer(1, RECORDING_VERSION),
   kernel: required(text(1, 256)),
   absent: list(oneOf(...COMPARED_COUNTERS, ...Object.keys(SMAPS_LINES)), 64),
+  profile: object({ kernel: required(oneOf(...KERNEL_VERSIONS)), changes: required(profileChangesRule) }),
   scenario: required({ schema: {}, read: (value) => value }),
   observed: required(list(object(observationFields), LIMITS.steps)),
 };
@@ -72,9 +80,9 @@ function badRecording(problem: string): HugePagesError {
   return new HugePagesError('ERR_HUGEPAGES_RECORDING', `Bad recording${problem}`);
 }
 
-function readFields(value: Record<string, unknown>): Recording {
+function readFields(fields: Record<string, Rule>, value: Record<string, unknown>): Recording {
   try {
-    return object(recordingFields).read(value, {}) as Recording;
+    return object(fields).read(value, {}) as Recording;
   } catch (error) {
     throw error instanceof ScenarioError ? badRecording(error.message.replace('Bad scenario', '')) : error;
   }
@@ -87,13 +95,25 @@ function validateRecording(value: Record<string, unknown>): Recording {
       `: version ${version} is newer than this release, which reads ${RECORDING_VERSION}; upgrade hugepages`,
     );
   }
-  const recording = readFields(value);
+  const recording = readFields(recordingFields, value);
   const scenario = validateScenario(recording.scenario);
   if (recording.observed.length !== scenario.steps.length) {
     throw badRecording(`: ${scenario.steps.length} steps, but ${recording.observed.length} observations`);
   }
   if (!/^\d+\.\d+/.test(recording.kernel)) throw badRecording(' at kernel: expected a release such as "6.12.4"');
   return { ...recording, scenario };
+}
+
+/** Checks the field `profile` of a recording on its own. */
+export function validateProfile(profile: unknown): Recording['profile'] {
+  return profile === undefined ? undefined : readFields({ profile: recordingFields.profile }, { profile }).profile;
+}
+
+/** The profile that the recording's probe found. Without one, it is the nearest, with what is known of the release. */
+export function modelOfRecording({ kernel, profile }: Pick<Recording, 'kernel' | 'profile'>): Model {
+  return profile
+    ? { kernel: profile.kernel, profileChanges: profile.changes }
+    : { kernel: nearestKernel(kernel), profileChanges: knownChangesOf(kernel) };
 }
 
 export function isRecording(value: Scenario | Recording): value is Recording {

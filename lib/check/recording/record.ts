@@ -2,8 +2,10 @@ import { HugePagesError } from '../../common/errors';
 import type { Observation, Scenario } from '../../model/scenario/types';
 import { validateScenario } from '../../model/scenario/validate';
 import type { Estimate } from '../judging/estimate';
-import { mirror } from '../mirroring/mirror';
-import { nearestKernel } from '../mirroring/nearest';
+import type { Model } from '../judging/model';
+import { probe } from '../probing/probe';
+import { mirror } from '../probing/mirror';
+import { nearestKernel } from '../probing/nearest';
 import { type Recording, RECORDING_VERSION } from './format';
 import { repeat } from '../running/repeat';
 import { type Runner, withRunner } from '../running/runner';
@@ -19,24 +21,43 @@ export interface RecordOptions {
   signal?: AbortSignal;
 }
 
-export function recordingOf({ release, absent }: Testbed, scenario: Scenario, observed: Observation[]): Recording {
-  return { version: RECORDING_VERSION, kernel: release, absent: [...absent], scenario, observed };
+/** A profile that was held as it is, with no probe, says nothing about the kernel, and is not kept. */
+export function recordingOf(
+  { release, absent }: Testbed,
+  scenario: Scenario,
+  observed: Observation[],
+  model?: Model,
+): Recording {
+  const profile = model?.profileChanges && { kernel: model.kernel, changes: model.profileChanges };
+  return {
+    version: RECORDING_VERSION,
+    kernel: release,
+    absent: [...absent],
+    ...(profile && { profile }),
+    scenario,
+    observed,
+  };
 }
 
 /** Undefined until enough runs have confirmed the estimate. */
-export function toRecording(runner: Runner, mirrored: Scenario, estimate: Estimate): Recording | undefined {
+export function toRecording(
+  runner: Runner,
+  mirrored: Scenario,
+  estimate: Estimate,
+  model: Model,
+): Recording | undefined {
   const { observed, stateVotes, counterVotes } = estimate;
   const needed = runner.controller ? VOTES_TO_RECORD : VOTES_FOR_A_SHARED_COUNTER;
   const confirmed = counterVotes.every(({ all, clean }) => all >= VOTES_TO_RECORD && clean >= needed);
   if (!confirmed || stateVotes.clean < VOTES_TO_RECORD) return undefined;
-  return recordingOf(runner.testbed, mirrored, observed);
+  return recordingOf(runner.testbed, mirrored, observed, model);
 }
 
 /** `record` for a valid scenario, on a runner that outlives it. */
-export async function recordWith(runner: Runner, scenario: Scenario): Promise<Recording> {
-  const mirrored = await mirror(runner, scenario, nearestKernel(runner.testbed.release));
+export async function recordWith(runner: Runner, scenario: Scenario, model: Model): Promise<Recording> {
+  const mirrored = await mirror(runner, scenario, model);
   for await (const estimate of repeat(runner, scenario, MOST_RUNS)) {
-    const recording = toRecording(runner, mirrored, estimate);
+    const recording = toRecording(runner, mirrored, estimate, model);
     if (recording) return recording;
   }
   const cause = 'other processes are using huge pages, or there are few to be had';
@@ -53,5 +74,8 @@ export async function recordWith(runner: Runner, scenario: Scenario): Promise<Re
  */
 export async function record(scenario: Scenario, options: RecordOptions = {}): Promise<Recording> {
   const valid = validateScenario(scenario);
-  return withRunner((runner) => recordWith(runner, valid), options.signal);
+  return withRunner(async (runner) => {
+    const { model } = await probe(runner, nearestKernel(runner.testbed.release));
+    return recordWith(runner, valid, model);
+  }, options.signal);
 }

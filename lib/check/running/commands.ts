@@ -82,5 +82,5 @@ function requestFor(step: NativeStep, length: number, layout: Layout): Request {
 export function stepCommand(step: NativeStep, index: number, layout: Layout, directory: string): string {
   const span = layout.spans[index] ?? { start: 0, length: 0 };
   const { op, length = span.length, argument = 0, destination = 0 } = requestFor(step, span.length, layout);
-  return `step ${step.in ?? 'parent'} ${op} ${span.start} ${length} ${argument} ${destination} ${directory}`;
+  return `step ${step.in ?? 'parent'} ${op} ${span.start} ${length} ${argument} ${destination} 0 0 ${directory}`;
 }

@@ -1,5 +1,6 @@
 import { release } from 'node:os';
 import { HugePagesError } from '../../common/errors';
+import { KiB } from '../../common/sizes';
 import { roomBytes } from '../../host/machine/cgroup';
 import { liveFiles } from '../../host/files/host-files';
 import { hostOf } from '../../host/machine/host';
@@ -15,6 +16,8 @@ export interface Testbed extends Geometry {
   sysfs: ReadonlyMap<string, string>;
   /** The compared counters and fields of a mapping that this kernel lacks. */
   absent: readonly string[];
+  /** The names in /proc/vmstat, in the stats folder of the PMD size, and in smaps and meminfo. */
+  names: Record<'counters' | 'sizeCounters' | 'procFields', ReadonlySet<string>>;
   swapBytes: number;
   availableBytes: number;
 }
@@ -39,10 +42,18 @@ export function readSysfs(): Map<string, string> {
   );
 }
 
-function absentFields(vmstat: object): string[] {
-  const smaps = liveFiles.read('/proc/self/smaps') ?? '';
-  const absentLines = Object.entries(SMAPS_LINES).filter(([, line]) => !smaps.includes(`\n${line}:`));
-  return [...absentLines.map(([field]) => field), ...COMPARED_COUNTERS.filter((name) => !(name in vmstat))];
+function readNames(vmstat: object, meminfo: object, hugePageBytes: number): Testbed['names'] {
+  const smapsFields = liveFiles.read('/proc/self/smaps')?.match(/^\w+(?=:)/gm) ?? [];
+  return {
+    counters: new Set(Object.keys(vmstat)),
+    sizeCounters: new Set(liveFiles.list(`${THP_FOLDER}/hugepages-${hugePageBytes / KiB}kB/stats`)),
+    procFields: new Set([...smapsFields, ...Object.keys(meminfo)]),
+  };
+}
+
+function absentFields({ counters, procFields }: Testbed['names']): string[] {
+  const absentLines = Object.entries(SMAPS_LINES).filter(([, line]) => !procFields.has(line));
+  return [...absentLines.map(([field]) => field), ...COMPARED_COUNTERS.filter((name) => !counters.has(name))];
 }
 
 export function readTestbed(): Testbed {
@@ -52,12 +63,14 @@ export function readTestbed(): Testbed {
     const cause = 'the kernel has no transparent huge pages, or this container hides them';
     throw new HugePagesError('ERR_HUGEPAGES_UNSUPPORTED', `cannot read ${missing}: ${cause}`);
   }
+  const names = readNames(vmstat, meminfo, settings.pmdSizeBytes);
   return {
     release: release(),
     pageBytes: pageSizeBytes,
     hugePageBytes: settings.pmdSizeBytes,
     sysfs: readSysfs(),
-    absent: absentFields(vmstat),
+    absent: absentFields(names),
+    names,
     swapBytes: meminfo['SwapTotal'] ?? 0,
     availableBytes: Math.min(meminfo['MemAvailable'] ?? Infinity, cgroup ? roomBytes(cgroup) : Infinity),
   };

@@ -12,12 +12,14 @@ import { validateScenario } from './validate';
 interface Entry {
   scenario: unknown;
   kernel?: string;
+  /** What the recording's probe found, not yet validated. */
+  profile?: unknown;
 }
 
 function entryOf(document: unknown): Entry {
   if (!isRecord(document) || !('scenario' in document)) return { scenario: document };
-  const { scenario, kernel } = document;
-  return typeof kernel === 'string' ? { scenario, kernel } : { scenario };
+  const { scenario, kernel, profile } = document;
+  return typeof kernel === 'string' ? { scenario, kernel, profile } : { scenario };
 }
 
 function nameOf({ scenario }: Entry): unknown {

@@ -72,7 +72,8 @@ function freeBlocksArgument(value: unknown, memoryPages: number): number[] {
   return counts;
 }
 
-function changedProfile(version: KernelVersion, changes: ProfileChanges): Profile {
+/** Throws for a field or a value that no profile has. */
+export function changedProfile(version: KernelVersion, changes: ProfileChanges): Profile {
   objectArgument('profileChanges', changes, Object.keys(PROFILE_CHOICES));
   for (const [field, value] of Object.entries(changes) as [keyof Profile, unknown][]) {
     if (!isChoiceFor(field, value)) throw wrongValue(`profileChanges.${field}`, describeChoices(field), value);

@@ -1,7 +1,7 @@
 // Repeats each scenario until it has a verdict, and shrinks a disagreement.
 import { release } from 'node:os';
 import { checkScenario, shrinkDisagreement } from '#lib/check/judging/check-one';
-import { nearestKernel } from '#lib/check/mirroring/nearest';
+import { nearestKernel } from '#lib/check/probing/nearest';
 import type { Finding } from '#lib/check/report';
 import type { Scenario } from '#lib/model/scenario/types';
 import { answerEach } from './session';

@@ -14,6 +14,10 @@ import { Settings } from './settings';
 const SWAP_DEVICE = '/dev/ram0';
 const MODEL_ONLY_OPS = ['sleep', 'cache', 'reclaim'];
 
+function isSizeKnob(knob: string): boolean {
+  return knob.startsWith('hugepages-');
+}
+
 export class GuestController implements MachineController {
   readonly #shell = new Shell();
   readonly #mounts: string[] = [];
@@ -44,7 +48,11 @@ export class GuestController implements MachineController {
     return step && `a guest cannot run "${step.op}" repeatably`;
   }
 
-  async prepare({ settings = {}, machine = {} }: Scenario): Promise<void> {
+  async prepare({ settings = {}, machine = {}, steps }: Scenario): Promise<void> {
+    // The kernel's place in swap outlasts a scenario, and decides which of the smaller sizes can come back whole.
+    if (Object.keys(settings).some(isSizeKnob) || steps.some((step) => step.op === 'set' && isSizeKnob(step.knob))) {
+      await this.#setSwap(0);
+    }
     await this.#setSwap(bytesOf(machine.swap ?? 0));
     this.#setHugetlbPages(machine.hugetlbPages ?? 0);
     this.settings.apply(settings);

@@ -1,4 +1,5 @@
 // Records each scenario. With the argument `once` it runs one time, where otherwise two runs must agree.
+import { nearestKernel } from '#lib/check/probing/nearest';
 import { recordingOf, recordWith } from '#lib/check/recording/record';
 import type { Recording } from '#lib/check/recording/format';
 import type { Runner } from '#lib/check/running/runner';
@@ -10,7 +11,8 @@ export type Outcome = Recording | { scenario: Scenario; unrecorded: 'skipped' | 
 
 async function outcomeOf(runner: Runner, scenario: Scenario): Promise<Outcome> {
   try {
-    if (process.argv[2] !== 'once') return await recordWith(runner, scenario);
+    if (process.argv[2] !== 'once')
+      return await recordWith(runner, scenario, { kernel: nearestKernel(runner.testbed.release) });
     return recordingOf(runner.testbed, scenario, await runner.run(scenario));
   } catch (error) {
     if (!(error instanceof HugePagesError)) throw error;

@@ -1,5 +1,6 @@
 import { type Command, Option } from 'commander';
-import { crossCheck, LARGEST_SEED, MOST_RANDOM_SCENARIOS } from '../../../check/cross-check';
+import { crossCheck } from '../../../check/cross-check';
+import { LARGEST_SEED, MOST_RANDOM_SCENARIOS } from '../../../check/options';
 import { readCases } from '../../../check/recording/read';
 import { isRecording, type Recording } from '../../../check/recording/format';
 import type { CheckReport, CheckResult } from '../../../check/report';
@@ -13,6 +14,7 @@ import { EXIT_FINDING, EXIT_WRONG_USE, print, printJson } from '../../output/ter
 
 interface Flags {
   kernel?: KernelVersion;
+  probeFrom?: KernelVersion;
   seed?: number;
   count?: number;
   rerun?: boolean;
@@ -42,10 +44,11 @@ async function interruptible<Result>(work: (signal: AbortSignal) => Promise<Resu
 }
 
 async function check(files: string[], flags: Flags, command: Command): Promise<void> {
-  const { kernel, seed, count } = flags;
+  const { kernel, probeFrom, seed, count } = flags;
   const cases = files.flatMap(readCases).map((each) => (flags.rerun && isRecording(each) ? each.scenario : each));
   if (flags.rerun && files.length === 0) command.error('error: --rerun needs a file of recordings');
   if (files.length > 0 && count === undefined) {
+    if (probeFrom && cases.every(isRecording)) command.error('error: after recordings, --probe-from needs --rerun');
     if (seed !== undefined) command.error('error: after files, --seed needs --count');
     if (flags.record && cases.every(isRecording)) command.error('error: to --record recordings again, add --rerun');
   }
@@ -63,7 +66,7 @@ async function check(files: string[], flags: Flags, command: Command): Promise<v
   const scenarios = files.length > 0 ? cases : undefined;
   const onRecording = recordings && ((recording: Recording) => recordings.add(recording));
   const report = await interruptible((signal) =>
-    crossCheck({ scenarios, kernel, seed, count, signal, onResult, onRecording }).finally(() => recordings?.close()),
+    crossCheck({ scenarios, kernel, probeFrom, seed, count, signal, onResult, onRecording }).finally(() => recordings?.close()),
   );
 
   process.exitCode = exitStatus(report);
@@ -82,10 +85,12 @@ export function registerCheck(program: Command): void {
     .summary('check that this kernel behaves as the model says')
     .description(
       'Run scenarios on this kernel and on the model, and compare them after every step. ' +
+        "A short probe first fits the nearest of the model's profiles to this kernel. " +
         'It needs no root and changes no setting. Recordings are compared as they are, on any OS.',
     )
     .argument('[files...]', 'scenarios or recordings, in place of the built-in suite; - is standard input')
-    .addOption(new Option('--kernel <version>', "the model's profile (default: the nearest)").choices(KERNEL_VERSIONS))
+    .addOption(new Option('--kernel <version>', 'hold the model to this profile, with no probe').choices(KERNEL_VERSIONS))
+    .addOption(new Option('--probe-from <version>', 'the profile that the probe starts from (default: the nearest)').choices(KERNEL_VERSIONS).conflicts('kernel'))
     .option(
       '--count <n>',
       'random scenarios (default: up to 200; none after files)',

@@ -1,8 +1,11 @@
 import type { Difference } from '../../../check/judging/compare';
+import type { Model } from '../../../check/judging/model';
 import type { CheckReport, CheckResult, Disagreement, MirroredHost } from '../../../check/report';
 import { formatBytes, KiB } from '../../../common/sizes';
 import { printable, shellQuote } from '../../../common/text';
 import type { Observation } from '../../../model/scenario/types';
+import type { Profile } from '../../../model/terms/profile';
+import { PROFILES } from '../../../model/terms/profiles';
 import { describeStep } from '../../output/describe-step';
 import { colour, print, table, wrap } from '../../output/terminal';
 
@@ -51,19 +54,47 @@ function printDisagreement(disagreement: Disagreement, replay: string): void {
   print(`  Replay: ${printable(replay)}\n`);
 }
 
-function printHost({ release, kernel, settings, traits, sysfsDifferences, unmodelledFiles }: MirroredHost): void {
+function describeProfile({ kernel, profileChanges = {} }: Model): string {
+  const count = Object.keys(profileChanges).length;
+  return count === 0 ? kernel : `${kernel}, with ${count} ${count === 1 ? 'field' : 'fields'} changed`;
+}
+
+function describeValue(value: unknown): string {
+  return Array.isArray(value) ? `${value.length} names` : String(value);
+}
+
+function printProbe({ kernel, profileChanges = {}, probe }: MirroredHost): void {
+  const rows = Object.entries(profileChanges).map(([field, value]) =>
+    [field, PROFILES[kernel][field as keyof Profile], value].map(describeValue),
+  );
+  if (rows.length > 0) {
+    print();
+    printIndented(table([['changed by the probe', `in ${kernel}`, 'here'].map(colour.dim), ...rows], 'lll'));
+  }
+  const remarks = {
+    'No value of these fields explains what the kernel did in their experiments': probe?.unexplained,
+    'The experiments for these fields could not run, or were hidden by other processes': probe?.unsettled,
+  };
+  for (const [remark, fields] of Object.entries(remarks)) {
+    if (fields?.length) print(`\n${wrap(`${remark}, so they keep the profile's values: ${fields.join(', ')}.`)}`);
+  }
+}
+
+function printHost(host: MirroredHost): void {
+  const { release, kernel, probe, settings, traits, sysfsDifferences, unmodelledFiles } = host;
   const listed = Object.entries(settings).map(([knob, value]) => `${knob}=${value}`);
   const exact = release.startsWith(`${kernel}.`) || release.startsWith(`${kernel}-`);
   const sysfs = sysfsDifferences.length === 0 ? 'every modelled file matches' : colour.red('differs from the model');
   const rows = [
     ['kernel', printable(release)],
-    ['profile', exact ? kernel : `${kernel} (of another release, so some differences are to be expected)`],
+    ['profile', probe || exact ? describeProfile(host) : `${kernel} (of another release, and not probed)`],
     ['settings', printable(listed.join(' '))],
     ['traits', `zeroPage=${traits.zeroPage}${traits.zeroPage ? '' : ' (a read fault allocates)'}`],
     ['sysfs', unmodelledFiles.length === 0 ? sysfs : `${sysfs}; ${unmodelledFiles.length} more are not modelled`],
   ];
   for (const line of table(rows, 'll')) print(line);
   if (sysfsDifferences.length > 0) printIndented(differencesTable('file', sysfsDifferences));
+  printProbe(host);
 }
 
 /** Prints all but agreements as they come, with a count of scenarios below them on a terminal. */
@@ -79,7 +110,8 @@ export class ResultPrinter {
       const savedTo = result.savedTo ?? '';
       if (++this.#disagreements <= SHOWN_IN_FULL) {
         print(`${colour.red('disagree')}  ${colour.bold(name)}`);
-        printDisagreement(result.disagreement, `hugepages check ${shellQuote(savedTo)} --kernel ${result.kernel}`);
+        const flag = result.profileChanges ? '--probe-from' : '--kernel';
+        printDisagreement(result.disagreement, `hugepages check ${shellQuote(savedTo)} ${flag} ${result.kernel}`);
       } else {
         print(`${colour.red('disagree')}  ${name}: ${printable(savedTo)}`);
       }
@@ -99,7 +131,7 @@ export class ResultPrinter {
     }
     if (counts.agree < results.length) print();
     if (host) printHost(host);
-    else print(`profile  ${[...new Set(results.map(({ kernel }) => kernel))].join(', ')}`);
+    else print(`profile  ${[...new Set(results.map(describeProfile))].join('; ')}`);
     const tally = Object.entries(counts).map(([verdict, count]) => `${count} ${verdict}`);
     print(`\n${colour.bold(tally.join(', '))}`);
     if (counts.agree + counts.disagree === 0) print('Nothing was compared.');

@@ -25,6 +25,7 @@ async function simulate(file: string, flags: SetupFlags & { json?: boolean }): P
   );
   const report = {
     kernel: kernel.version,
+    profileChanges: setup.options.profileChanges,
     host: setup.host,
     scenario: { ...setup.scenario, settings: { ...settings, ...setup.scenario.settings } },
     startingFreeBytes,

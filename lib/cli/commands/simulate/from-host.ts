@@ -1,5 +1,6 @@
 // A real machine, in the model's terms.
-import { probe } from '../../../check/mirroring/probe';
+import { tryKernel } from '../../../check/probing/abilities';
+import { probe } from '../../../check/probing/probe';
 import { withRunner } from '../../../check/running/runner';
 import { HugePagesError } from '../../../common/errors';
 import { formatBytes, KiB } from '../../../common/sizes';
@@ -12,6 +13,7 @@ import {
   KernelError,
   type KernelVersion,
   type Machine,
+  type ProfileChanges,
   type StartingMemory,
   type Traits,
 } from '../../../model';
@@ -91,9 +93,9 @@ export class RealMachine {
   }
 
   /** Each setting that the profile has and accepts. */
-  settings(version: KernelVersion): Record<string, string> {
+  settings(version: KernelVersion, profileChanges?: ProfileChanges): Record<string, string> {
     const { pageSize, hugePageSize } = this.machine();
-    const model = new Kernel({ version, pageSize, hugePageSize, memory: 1024 * this.#pageSize });
+    const model = new Kernel({ version, profileChanges, pageSize, hugePageSize, memory: 1024 * this.#pageSize });
     const settings: Record<string, string> = {};
     for (const path of model.sysfsFiles().filter((each) => !READ_ONLY.test(each))) {
       const value = readChoice(this.#files, `${THP_FOLDER}/${path}`);
@@ -116,13 +118,22 @@ export class RealMachine {
     return settings;
   }
 
-  /** No file tells them, so only a running kernel can be asked, and only through the addon. */
-  async traits(): Promise<Traits | undefined> {
-    if (!this.#files.live) return undefined;
+  /**
+   * What no file tells: the traits, and unless the profile is held, the fields in which the kernel differs from it.
+   * Only a running kernel can be asked, and only through the addon.
+   */
+  async probe(kernel: KernelVersion, isHeld: boolean): Promise<{ traits?: Traits; profileChanges?: ProfileChanges }> {
+    if (!this.#files.live) return {};
     try {
-      return (await withRunner(probe)).traits;
+      return await withRunner(async (runner) => {
+        const { traits } = await tryKernel(runner);
+        const profileChanges = isHeld ? undefined : (await probe(runner, kernel)).model.profileChanges;
+        const changes = Object.keys(profileChanges ?? {}).join(', ');
+        if (changes) this.remarks.push(`A probe found that it differs from Linux ${kernel} in ${changes}.`);
+        return { traits, profileChanges };
+      });
     } catch (error) {
-      if (error instanceof HugePagesError) return undefined;
+      if (error instanceof HugePagesError) return {};
       throw error;
     }
   }

@@ -12,6 +12,7 @@ import type { Setup } from './setup';
 /** What `--json` prints. */
 export interface Report {
   kernel: KernelVersion;
+  profileChanges: Setup['options']['profileChanges'];
   host: Setup['host'];
   /** As it was run. */
   scenario: Scenario;

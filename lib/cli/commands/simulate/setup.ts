@@ -1,7 +1,8 @@
 // What to run: the file's scenario, under the machine's settings, under the flags'.
 import { existsSync, readdirSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { nearestKernel } from '../../../check/mirroring/nearest';
+import { modelOfRecording, validateProfile } from '../../../check/recording/format';
+import { nearestKernel } from '../../../check/probing/nearest';
 import { HugePagesError } from '../../../common/errors';
 import { displayName, readTextFile } from '../../../host/files/text-file';
 import {
@@ -60,22 +61,26 @@ async function onRealMachine(scenario: Scenario, flags: SetupFlags): Promise<Set
   const { release, remarks } = real;
   const kernel = flags.kernel ?? (release === undefined ? '6.18' : nearestKernel(release));
   const { machine } = validateScenario({ machine: real.machine(), steps: [] });
-  const traits = (await real.traits()) ?? scenario.traits;
+  const { traits = scenario.traits, profileChanges } = await real.probe(kernel, flags.kernel !== undefined);
   return {
-    scenario: withSettings({ ...scenario, machine, ...(traits && { traits }) }, real.settings(kernel)),
-    options: { kernel, ...real.startingMemory() },
+    scenario: withSettings({ ...scenario, machine, ...(traits && { traits }) }, real.settings(kernel, profileChanges)),
+    options: { kernel, profileChanges, ...real.startingMemory() },
     host: { release, remarks },
   };
+}
+
+/** A recording runs on the model that `check` would compare it with. */
+function recordedModel({ kernel, profile }: ReturnType<typeof findScenario>): SimulateOptions {
+  return kernel === undefined ? {} : modelOfRecording({ kernel, profile: validateProfile(profile) });
 }
 
 export async function setUp(file: string, flags: SetupFlags): Promise<Setup> {
   const entry = findScenario(readTextFile(pathOf(file), LIMITS.textBytes), flags.name);
   const scenario = validateScenario(entry.scenario);
-  const recordedOn = entry.kernel === undefined ? undefined : nearestKernel(entry.kernel);
   const isReal = flags.fromHost || flags.snapshot !== undefined || flags.root !== undefined;
   const setup = isReal
     ? await onRealMachine(scenario, flags)
-    : { scenario, options: { kernel: flags.kernel ?? recordedOn } };
+    : { scenario, options: flags.kernel ? { kernel: flags.kernel } : recordedModel(entry) };
   return { ...setup, scenario: validateScenario(withSettings(setup.scenario, flags.set)) };
 }
 

@@ -3,12 +3,12 @@ import type { Abilities } from '../generating/random-scenario';
 import { isSkip, type Runner } from '../running/runner';
 
 /** What only trying can tell about a kernel. */
-export interface Probed {
+export interface TraitsAndAbilities {
   traits: Required<Traits>;
   abilities: Abilities;
 }
 
-const probed = new WeakMap<Runner, Probed>();
+const tried = new WeakMap<Runner, TraitsAndAbilities>();
 
 async function tryOnNewPage(runner: Runner, op: 'read' | 'pin'): Promise<Observation | undefined> {
   const steps: Step[] = [
@@ -23,9 +23,9 @@ async function tryOnNewPage(runner: Runner, op: 'read' | 'pin'): Promise<Observa
   }
 }
 
-/** Probes once for each runner. */
-export async function probe(runner: Runner): Promise<Probed> {
-  const known = probed.get(runner);
+/** Tries once for each runner. */
+export async function tryKernel(runner: Runner): Promise<TraitsAndAbilities> {
+  const known = tried.get(runner);
   if (known) return known;
   const { pageBytes, hugePageBytes, swapBytes } = runner.testbed;
   const read = await tryOnNewPage(runner, 'read');
@@ -34,6 +34,6 @@ export async function probe(runner: Runner): Promise<Probed> {
     traits: { zeroPage: !read?.rssKb },
     abilities: { pageBytes, hugePageBytes, pins: pin !== undefined && !pin.error, foreignSwap: swapBytes > 0 },
   };
-  probed.set(runner, found);
+  tried.set(runner, found);
   return found;
 }

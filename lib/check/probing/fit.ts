@@ -1,0 +1,106 @@
+// Finds the values of a profile's fields under which the model does what the kernel did in the experiments.
+import type { Observation, ProfileChanges, Scenario } from '../../model';
+import type { Profile } from '../../model/terms/profile';
+import { PROFILE_CHOICES, PROFILES } from '../../model/terms/profiles';
+import { type Model, predict } from '../judging/model';
+import { compareSteps } from '../judging/compare';
+
+/** What the kernel did in the experiment for one field. */
+export interface Evidence {
+  field: keyof Profile;
+  /** With the machine's settings written in. */
+  scenario: Scenario;
+  observed: Observation[];
+  /** What the kernel lacks, and the counters that other processes kept moving. */
+  ignored: readonly string[];
+}
+
+export interface Fit {
+  profileChanges: ProfileChanges;
+  /** The fields whose experiment the model reproduces under no value. They keep the profile's. */
+  unexplained: (keyof Profile)[];
+}
+
+/** One experiment may lean on the field of a later one, so they go round until nothing changes. */
+const MOST_ROUNDS = 6;
+/** Each costs about a hundred runs of the model. */
+const MOST_PAIR_SEARCHES = 3;
+
+function countDifferences({ scenario, observed, ignored }: Evidence, model: Model): number {
+  return compareSteps(observed, predict(scenario, model), scenario.steps, ignored).flat().length;
+}
+
+function isReproduced(evidence: Evidence, model: Model): boolean {
+  return countDifferences(evidence, model) === 0;
+}
+
+function valueOf({ kernel, profileChanges }: Model, field: keyof Profile): unknown {
+  return profileChanges?.[field] ?? PROFILES[kernel][field];
+}
+
+function withValue({ kernel, profileChanges }: Model, field: keyof Profile, value: unknown): Model {
+  const others = Object.entries(profileChanges ?? {}).filter(([name]) => name !== field);
+  const change = value === PROFILES[kernel][field] ? [] : [[field, value] as const];
+  return { kernel, profileChanges: Object.fromEntries([...others, ...change]) };
+}
+
+/** The value that leaves the fewest differences in the field's own experiment. A tie goes to the profile's value. */
+function bestValue(evidence: Evidence, model: Model): unknown {
+  const { field } = evidence;
+  let best = { value: undefined as unknown, differences: Infinity };
+  for (const value of new Set([PROFILES[model.kernel][field], ...PROFILE_CHOICES[field]])) {
+    const differences = countDifferences(evidence, withValue(model, field, value));
+    if (differences < best.differences) best = { value, differences };
+    if (differences === 0) break;
+  }
+  return best.value;
+}
+
+function improve(evidence: readonly Evidence[], start: Model): Model {
+  let model = start;
+  for (let round = 0, changed = true; changed && round < MOST_ROUNDS; round++) {
+    changed = false;
+    for (const each of evidence) {
+      const value = bestValue(each, model);
+      changed ||= value !== valueOf(model, each.field);
+      model = withValue(model, each.field, value);
+    }
+  }
+  return model;
+}
+
+/**
+ * Two fields can hide each other, so that changing either alone explains nothing. This tries the experiment's own
+ * field together with each other one, and takes a pair only if every experiment that was reproduced still is.
+ */
+function changePair(stuck: Evidence, reproduced: readonly Evidence[], model: Model): Model | undefined {
+  const alternatives = (field: keyof Profile, from: Model): Model[] =>
+    PROFILE_CHOICES[field]
+      .filter((value) => value !== valueOf(from, field))
+      .map((value) => withValue(from, field, value));
+  return alternatives(stuck.field, model)
+    .flatMap((changed) => reproduced.flatMap(({ field }) => alternatives(field, changed)))
+    .find((pair) => [stuck, ...reproduced].every((each) => isReproduced(each, pair)));
+}
+
+/**
+ * A field stays changed only if the model then reproduces that field's own experiment at every step. So a field is
+ * never bent to hide a difference that has another cause.
+ */
+export function fit(evidence: readonly Evidence[], start: Model): Fit {
+  const failingUnder = (model: Model): Evidence[] => evidence.filter((each) => !isReproduced(each, model));
+  let failing = failingUnder(start);
+  let model = start;
+  if (failing.length > 0) failing = failingUnder((model = improve(evidence, start)));
+  for (const stuck of failing.slice(0, MOST_PAIR_SEARCHES)) {
+    const reproduced = evidence.filter((each) => !failing.includes(each));
+    const pair = failing.includes(stuck) ? changePair(stuck, reproduced, model) : undefined;
+    if (pair) failing = failingUnder((model = pair));
+  }
+  for (;;) {
+    const profileChanges = model.profileChanges ?? {};
+    const unproven = failing.find(({ field }) => field in profileChanges)?.field;
+    if (unproven === undefined) return { profileChanges, unexplained: failing.map(({ field }) => field) };
+    failing = failingUnder((model = withValue(model, unproven, PROFILES[model.kernel][unproven])));
+  }
+}
