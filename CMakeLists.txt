@@ -12,7 +12,7 @@ add_compile_options(-fno-sanitize=vptr)
 add_link_options(-fsanitize=${SANITIZE})
 find_package(Threads REQUIRED)
 
-file(GLOB core_sources CONFIGURE_DEPENDS native/os/*.cc native/alloc/*.cc)
+file(GLOB core_sources CONFIGURE_DEPENDS native/os/*.cc native/alloc/*.cc native/register/heap_callers.cc)
 add_library(core OBJECT ${core_sources})
 target_include_directories(core PUBLIC native)
 target_link_libraries(core PUBLIC Threads::Threads)

@@ -38,7 +38,8 @@ describe.for(Object.entries(makers))('%s', ([, make]) => {
     [0xff, /"options" must be an object/],
     [{ populate: 1 }, /"options.populate" must be a boolean. Received 1/],
     [{ source: 'brk' }, /"options.source" must be 'mmap'/],
-    [{ color: true }, /colour.*Received "color"/],
+    [{ colours: true }, /colour.*Received "colours"/],
+    [{ color: true, colour: false }, /the same as options.colour/],
     [{ signal: {} }, /AbortSignal/],
     [{ huge: false, strict: true }, /with strict/],
     [{ huge: false, source: 'hugetlb' }, /with source 'hugetlb'/],
@@ -48,6 +49,20 @@ describe.for(Object.entries(makers))('%s', ([, make]) => {
       message: expect.stringMatching(message),
     });
   });
+});
+
+test.for([['64K', 65536], ['1.5 MiB', 1.5 * 2 ** 20], ['100B', 100]])('the size %s is %i bytes', async ([text, bytes]) => {
+  const views = [alloc(text), allocUnsafe(text), allocShared(text), await allocAsync(text), new Pool().alloc(text)];
+  expect(views.map(({ length }) => length)).toEqual(Array(5).fill(bytes));
+});
+
+test.for(['', 'M', '-1M', '8X', '0.1K'])('the size %j is refused with an example', (text) => {
+  expect(() => alloc(text)).toThrow(/such as '8M'/);
+});
+
+test('only allocArray takes the option shared', () => {
+  expect(() => alloc(8, { shared: true })).toThrow(/Received "shared"/);
+  expect(() => allocArray(Int32Array, 8, { shared: 1 })).toThrow(/"options.shared" must be a boolean/);
 });
 
 test('more than the machine has is refused, and the next call works', () => {

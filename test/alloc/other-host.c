@@ -12,7 +12,8 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-__attribute__((constructor)) static void DisableThp(void) {
+__attribute__((constructor)) static void RestrictProcess(void) {
+  if (getenv("HOST_MLOCKALL")) mlockall(MCL_FUTURE);
   if (getenv("HOST_PRCTL")) prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0);
 }
 

@@ -84,31 +84,52 @@ test('where a huge page is 512 MiB, 4 MiB is not rounded up to one', () => {
   expect(runCases(['basics'], { LD_PRELOAD, ...env })).toMatch(ALL_PASS);
 });
 
-/** The environment that loads a copy of the addon, in which one symbol has another name of the same length. */
-function withSymbolRenamed(from, to) {
-  const addon = readFileSync(join(root, 'build/Release/hugepages.node'), 'latin1');
-  expect(addon.includes(from)).toBe(true);
+/** The environment that loads a copy of the addon, in which some symbols have other names of the same length. */
+function withSymbolsRenamed(...renamings) {
+  let addon = readFileSync(join(root, 'build/Release/hugepages.node'), 'latin1');
+  for (const [from, to] of renamings) {
+    expect(addon.includes(from), from).toBe(true);
+    addon = addon.replaceAll(from, to);
+  }
   mkdirSync(join(folder, 'build/Release'), { recursive: true });
-  writeFileSync(join(folder, 'build/Release/hugepages.node'), addon.replaceAll(from, to), 'latin1');
+  writeFileSync(join(folder, 'build/Release/hugepages.node'), addon, 'latin1');
   return { HUGEPAGES_PREBUILD: folder };
 }
 
-test("without V8's backing stores, garbage sends a synchronous loop to runtime memory until the event loop turns", () => {
-  const env = withSymbolRenamed('15GetBackingStoreEv', '15NotBackingStoreEv');
-  const body = `for (let round = 0; round < 40; round++) alloc(64 << 20).fill(1);
-    const [peakBytes, during] = [process.resourceUsage().maxRSS * 1024, stats().runtimeAllocations];
-    await require('./test/alloc/cases/support.cjs').settle();
-    alloc(64 << 20);
-    return { peakBytes, during, after: stats().runtimeAllocations };`;
-  const { peakBytes, during, after } = evaluate(body, env);
-  expect([peakBytes < 1280 * MiB, during > 20, after]).toEqual([true, true, during]);
-  expect(runCases(['safety:memory that a worker sent away outlives the worker'], env)).toMatch(/^pass/);
+const NO_BACKING_STORES = ['15NewBackingStoreEPv', '15NotBackingStoreEPv'];
+
+test("without V8's backing stores, runtime memory is advised in place, and strict still gets the addon's", () => {
+  const env = withSymbolsRenamed(NO_BACKING_STORES);
+  expect(outcome(env, 64 * MiB)).toMatchObject({ hugeBytes: 62 * MiB, codes: ['unaligned'], strict: 'passed' });
+  const body = `const huge = [{ strict: true }, { source: 'memalign' }].map((options) => inspect(alloc(4 << 20, options)).hugeBytes);
+    for (let round = 0; round < 30; round++) alloc(64 << 20, { source: round % 2 ? 'mmap' : 'memalign' }).fill(1);
+    return { huge, peakBytes: process.resourceUsage().maxRSS * 1024 };`;
+  const { huge, peakBytes } = evaluate(body, env);
+  expect(huge).toEqual([4 * MiB, 4 * MiB]);
+  expect(peakBytes).toBeLessThan(768 * MiB);
+  expect(runCases(['basics', 'safety:memory that a worker sent away outlives the worker'], env)).toMatch(ALL_PASS);
 });
 
-test('where external buffers are forbidden, runtime memory is advised in place', () => {
-  const env = withSymbolRenamed('napi_create_external_arraybuffer', 'napi_forbid_external_arraybuffer');
+test('where external buffers are forbidden too, strict is held to the huge pages that fit', () => {
+  const env = withSymbolsRenamed(NO_BACKING_STORES, ['napi_create_external_arraybuffer', 'napi_forbid_external_arraybuffer']);
   expect(outcome(env, 64 * MiB)).toMatchObject({ hugeBytes: 62 * MiB, codes: ['unaligned'], strict: 'passed' });
   expect(runCases(['basics'], { LD_PRELOAD, ...env })).toMatch(ALL_PASS);
+});
+
+test('under mlockall a small buffer costs little, a large one is huge, and its memory comes back', (context) => {
+  context.skip(process.getuid() !== 0, 'only root may lock that much');
+  const body = `const rss = process.memoryUsage.rss;
+    stats();
+    const start = rss();
+    alloc(1000);
+    const smallBytes = rss() - start, large = alloc(64 << 20), { hugeBytes } = inspect(large), before = rss();
+    free(large);
+    trim();
+    return { smallBytes, hugeBytes, returnedBytes: before - rss() };`;
+  const { smallBytes, hugeBytes, returnedBytes } = evaluate(body, { LD_PRELOAD, HOST_MLOCKALL: '1' });
+  expect(smallBytes).toBeLessThan(16 * MiB);
+  expect(hugeBytes).toBe(64 * MiB);
+  expect(returnedBytes).toBeGreaterThan(48 * MiB);
 });
 
 test('running out of address space throws, and leaves the allocator usable', () => {

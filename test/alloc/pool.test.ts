@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import fc from 'fast-check';
 import { alloc, Pool } from 'hugepages';
 import { expect, test } from 'vitest';
@@ -61,4 +62,27 @@ test('a view is an ordinary Buffer', () => {
   const view = new Pool().alloc(3).fill('abc');
   expect(Object.getPrototypeOf(view)).toBe(Buffer.prototype);
   expect(view.toString()).toBe('abc');
+});
+
+test('disposing of a view frees it once, and leaves other Buffers as they were', () => {
+  const pool = new Pool();
+  const view = pool.alloc(100).fill(0);
+  expect(isDeepStrictEqual(view, Buffer.alloc(100))).toBe(true);
+  view[Symbol.dispose]();
+  const next = pool.alloc(100);
+  view[Symbol.dispose]();
+  expect(pool.stats().liveBuffers).toBe(1);
+  pool.free(next);
+
+  const ordinary = Buffer.alloc(8);
+  expect(ordinary[Symbol.dispose]).toBeUndefined();
+  ordinary[Symbol.dispose] = Math.abs;
+  expect(ordinary[Symbol.dispose]).toBe(Math.abs);
+});
+
+test('disposing of a pool frees its slabs', () => {
+  const pool = new Pool();
+  pool.alloc('3M');
+  pool[Symbol.dispose]();
+  expect(pool.stats()).toEqual({ liveBuffers: 0, liveBytes: 0, slabs: 0, slabBytes: 0 });
 });

@@ -11,30 +11,33 @@ namespace hugepages::test {
 namespace {
 
 using alloc::Block;
-using alloc::Pages;
 using alloc::Source;
 
 // Takes every path through the core, and checks that no buffer loses a byte or sees another's.
 class Workload {
  public:
-  explicit Workload(Os& os) : allocator_(os, kSizes, 12 * kMiB) {}
+  explicit Workload(Os& os) : allocator_(os, kHost, [] {}) {}
 
   void Run() {
     for (const size_t bytes : {size_t{5000}, 2 * kMiB, 2 * kMiB + 5000, 2 * kMiB}) Allocate({bytes});
     FreeAll();
+    allocator_.Trim(true);
     for (const size_t bytes : {4 * kMiB, 2 * kMiB, size_t{700000}}) Allocate({bytes});
     Allocate({2 * kMiB, Source::kMemalign});
     Allocate({2 * kMiB, Source::kHugetlb});
-    Allocate({5000, Source::kMmap, false});
+    Allocate({5000, Source::kMmap, alloc::Populate::kNo, false});
     FreeAll();
-    for (Block& block : blocks_) allocator_.Release(block, Pages::kKeepWarm);
-    allocator_.Trim(0);
+    ReleaseAll();
+    Allocate({4 * kMiB});
+    FreeAll();
+    ReleaseAll();
+    allocator_.Trim(true);
     CHECK(allocator_.stats().live_bytes == 0);
   }
 
  private:
   void Allocate(const alloc::Request& request) {
-    const auto block = allocator_.Allocate(request);
+    const auto block = TryAllocate(allocator_, request);
     if (!block) return;
     CHECK(Holds(block->data, 0));
     blocks_.push_back(*block);
@@ -42,15 +45,19 @@ class Workload {
   }
 
   void FreeAll() {
-    for (const Block& block : blocks_) {
-      if (block.freed) Fill({block.data.start, 64}, 255);
-    }
-    for (size_t index = 0; index < blocks_.size(); index++) {
-      if (!blocks_[index].freed) CHECK(Holds(blocks_[index].data, static_cast<int>(index + 1)));
-      allocator_.Free(blocks_[index], Pages::kKeepWarm);
+    for (size_t index = 0; index < freed_; index++) Fill({blocks_[index].data.start, 64}, 255);
+    for (; freed_ < blocks_.size(); freed_++) {
+      CHECK(Holds(blocks_[freed_].data, static_cast<int>(freed_ + 1)));
+      allocator_.Free(blocks_[freed_].data, nullptr);
     }
   }
 
+  void ReleaseAll() {
+    for (const Block& block : std::exchange(blocks_, {})) allocator_.Release(block.data.start);
+    freed_ = 0;
+  }
+
+  size_t freed_ = 0;
   alloc::Allocator allocator_;
   std::vector<Block> blocks_;
 };
@@ -66,11 +73,10 @@ std::vector<std::string> CallsOfWorkload() {
 TEST_CASE("one failure loses no byte and leaks no memory") {
   const std::vector<std::string> calls = CallsOfWorkload();
   CHECK(std::set(calls.begin(), calls.end()) ==
-        std::set<std::string>{"Advise", "AllocateAligned", "Map", "MapHugetlb", "MovePages", "Replace", "Unmap"});
+        std::set<std::string>{"Advise", "AllocateAligned", "Discard", "Map", "MapHugetlb", "Replace", "Unmap"});
   for (size_t failing = 0; failing < calls.size(); failing++) {
     INFO("call ", failing, ": ", calls[failing]);
     TestOs os;
-    os.failed_move_unmaps = true;
     os.fail = [call = size_t{0}, failing](const std::string&) mutable { return call++ == failing ? ENOMEM : 0; };
     Workload(os).Run();
     CHECK(os.resident_bytes() == 0);
@@ -86,28 +92,18 @@ TEST_CASE("a call that fails from some point on loses no byte") {
     if (calls[first] == "Advise" && first % 8 != 0) continue;
     INFO("from call ", first, ": ", calls[first]);
     TestOs os;
-    os.failed_move_unmaps = true;
     os.fail = [&, call = size_t{0}](const std::string& name) mutable {
-      return call++ >= first && (name == calls[first] || name == "Claim") ? ENOMEM : 0;
+      return call++ >= first && name == calls[first] ? ENOMEM : 0;
     };
     Workload(os).Run();
     CHECK(os.resident_bytes() == 0);
   }
 }
 
-TEST_CASE("a kernel that cannot move pages is asked once") {
-  TestOs os;
-  int moves = 0;
-  os.fail = [&](const std::string& name) { return name == "MovePages" ? (moves++, EINVAL) : 0; };
-  Workload(os).Run();
-  CHECK(moves == 1);
-  CHECK(os.mapped_bytes() == 0);
-}
-
 TEST_CASE("work in place changes no byte when its calls fail") {
   TestOs os;
   Range range{0, 6 * kMiB};
-  REQUIRE(os.Map(range.bytes, &range.start) == 0);
+  REQUIRE(os.Map(range.bytes, kSizes.huge_bytes, &range.start) == 0);
   const Range written{range.start, kMiB};
   Fill(written, 7);
   int error = ENOMEM;

@@ -8,11 +8,12 @@
 #include <cerrno>
 #include <cstring>
 #include <functional>
+#include <map>
 #include <set>
 #include <string>
 #include <vector>
 
-#include "os/os.h"
+#include "alloc/allocator.h"
 
 namespace hugepages::test {
 
@@ -32,12 +33,23 @@ inline size_t ResidentBytes(Range range) {
   return kSizes.small_bytes * std::count_if(pages.begin(), pages.end(), [](unsigned char page) { return page & 1; });
 }
 
+inline const alloc::Host kHost{kSizes, 1, true};
+
+// A block that is ready for use, or nothing.
+inline std::optional<alloc::Block> TryAllocate(alloc::Allocator& allocator, const alloc::Request& request) {
+  const auto outcome = allocator.Allocate(request);
+  const auto* block = std::get_if<alloc::Block>(&outcome);
+  if (block == nullptr) return std::nullopt;
+  allocator.Prepare(*block, block->data, 1);
+  return *block;
+}
+
 class TestOs : public Os {
  public:
   // Given a call's name, returns the errno that it fails with, or 0.
   std::function<int(const std::string&)> fail = [](const std::string&) { return 0; };
-  // As the kernel may, a move that fails unmaps its destination first.
-  bool failed_move_unmaps = false;
+  // The only files that there are.
+  std::map<std::string, std::string> files;
   uint64_t now_micros = 1;
 
   ~TestOs() override {
@@ -51,28 +63,22 @@ class TestOs : public Os {
   size_t resident_bytes() const { return Sum(ResidentBytes); }
   size_t malloc_blocks() const { return allocated_.size(); }
 
-  int Map(size_t bytes, uintptr_t* start) override { return MapAs("Map", bytes, start); }
-  // Ordinary memory stands in for the pool, which only root can fill.
-  int MapHugetlb(size_t bytes, size_t /*page_bytes*/, uintptr_t* start) override {
-    return MapAs("MapHugetlb", bytes, start);
+  int Map(size_t bytes, size_t alignment, uintptr_t* start) override { return MapAs("Map", bytes, alignment, start); }
+  // Ordinary memory stands in for the hugetlb pool, which only root can fill.
+  int MapHugetlb(size_t bytes, size_t page_bytes, uintptr_t* start) override {
+    return MapAs("MapHugetlb", bytes, page_bytes, start);
   }
-  int Claim(Range range) override {
-    int error = fail("Claim");
-    if (error == 0 && (error = Os::Claim(range)) == 0) mapped_.push_back(range);
-    return error;
-  }
-  int Replace(Range range, Commit commit) override {
+  int Replace(Range range) override {
     const int error = fail("Replace");
-    return error != 0 ? error : Os::Replace(range, commit);
+    return error != 0 ? error : Os::Replace(range);
   }
   int Unmap(Range range) override {
     const int error = fail("Unmap");
     return error != 0 ? error : ReallyUnmap(range);
   }
-  int MovePages(Range from, uintptr_t to) override {
-    const int error = fail("MovePages");
-    if (error != 0 && failed_move_unmaps) ReallyUnmap({to, from.bytes});
-    return error != 0 ? error : Os::MovePages(from, to);
+  int Discard(Range range) override {
+    const int error = fail("Discard");
+    return error != 0 ? error : Os::Discard(range);
   }
   int Advise(Range range, Advice advice) override {
     const int error = fail("Advise");
@@ -91,12 +97,13 @@ class TestOs : public Os {
     const int error = fail("Peek");
     return error != 0 ? error : Os::Peek(address, word);
   }
+  std::string ReadFile(const std::string& path) override { return files[path]; }
   uint64_t NowMicros() override { return now_micros; }
 
  private:
-  int MapAs(const char* name, size_t bytes, uintptr_t* start) {
+  int MapAs(const char* name, size_t bytes, size_t alignment, uintptr_t* start) {
     int error = fail(name);
-    if (error == 0 && (error = Os::Map(bytes, start)) == 0) mapped_.push_back({*start, bytes});
+    if (error == 0 && (error = Os::Map(bytes, alignment, start)) == 0) mapped_.push_back({*start, bytes});
     return error;
   }
 

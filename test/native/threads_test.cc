@@ -11,28 +11,28 @@ namespace hugepages::test {
 namespace {
 
 using alloc::Block;
-using alloc::Pages;
 
 // Returns how many buffers held a wrong byte.
-int Churn(alloc::Allocator& allocator, alloc::Populator& populator, int mark) {
+int Churn(alloc::Allocator& allocator, int mark) {
   const auto head = [](const Block& block) { return Range{block.data.start, std::min<size_t>(block.data.bytes, 512)}; };
   std::mt19937 random(mark);
   std::vector<Block> live;
   int wrong = 0;
   for (int step = 0; step < 1000 || !live.empty(); step++) {
     if (step < 1000 && live.size() < 1 + random() % 8) {
-      const auto block = allocator.Allocate({1 + random() % (random() % 16 == 0 ? 5 * kMiB : 50000)});
-      if (!block || populator.Populate(block->data) != 0) return -1;
+      const auto block = TryAllocate(allocator, {1 + random() % (random() % 16 == 0 ? 5 * kMiB : 50000)});
+      if (!block) return -1;
       wrong += !Holds(head(*block), 0);
       Fill(head(live.emplace_back(*block)), mark);
       continue;
     }
     std::swap(live[random() % live.size()], live.back());
     wrong += !Holds(head(live.back()), mark);
-    if (random() % 2 == 0) allocator.Free(live.back(), Pages::kKeepWarm);
-    allocator.Release(live.back(), Pages::kKeepWarm);
+    if (random() % 2 == 0) allocator.Free(live.back().data, nullptr);
+    allocator.Release(live.back().data.start);
     live.pop_back();
-    if (random() % 64 == 0 && allocator.stats().cached_bytes > 0) allocator.Trim(0);
+    if (random() % 64 == 0) allocator.Trim(true);
+    if (random() % 64 == 0) allocator.ReleaseIdle();
   }
   return wrong;
 }
@@ -40,21 +40,20 @@ int Churn(alloc::Allocator& allocator, alloc::Populator& populator, int mark) {
 TEST_SUITE("threads") {
   TEST_CASE("threads share one allocator and never a buffer") {
     Os os;
-    alloc::Allocator allocator(os, kSizes, 24 * kMiB);
-    alloc::Populator populator(os, kSizes);
+    alloc::Allocator allocator(os, kHost, [] {});
     std::vector<std::thread> threads;
     for (int mark = 1; mark <= 4; mark++) {
-      threads.emplace_back([&, mark] { CHECK(Churn(allocator, populator, mark) == 0); });
+      threads.emplace_back([&, mark] { CHECK(Churn(allocator, mark) == 0); });
     }
     for (std::thread& thread : threads) thread.join();
-    allocator.Trim(0);
+    allocator.Trim(true);
     CHECK(allocator.stats().reserved_bytes == 0);
   }
 
   TEST_CASE("several threads populate all of an unaligned range, and no more") {
     Os os;
     Range mapping{0, 48 * kMiB};
-    REQUIRE(os.Map(mapping.bytes, &mapping.start) == 0);
+    REQUIRE(os.Map(mapping.bytes, kSizes.huge_bytes, &mapping.start) == 0);
     os.Advise(mapping, Advice::kNoHuge);
     const Range range{mapping.start + 100000, 40 * kMiB};
     CHECK(alloc::Populator(os, kSizes).PopulateInParallel(range, 4) == 0);

@@ -1,9 +1,10 @@
 // These hold on any host, with huge pages or without, and even without the addon.
 const assert = require('node:assert/strict');
 const { once } = require('node:events');
+const { readFileSync } = require('node:fs');
 const { Worker } = require('node:worker_threads');
-const { adopt, alloc, allocArray, allocAsync, allocShared, allocUnsafe, free, inspect, Pool } = require('hugepages');
-const { holds, MiB } = require('./support.cjs');
+const { adopt, alloc, allocArray, allocAsync, allocShared, allocUnsafe, free, inspect, Pool, readFile } = require('hugepages');
+const { holds, MiB, read } = require('./support.cjs');
 
 const SIZES = [0, 1, 63, 4097, 20_000, MiB + 1, 2 * MiB - 1, 2 * MiB, 2 * MiB + 1, 5 * MiB + 3];
 const OPTIONS = [
@@ -81,6 +82,26 @@ module.exports = {
     );
     assert.ok(holds(shared, 7));
     free(shared);
+  },
+
+  'allocArray makes shared typed arrays'() {
+    const counters = allocArray(Int32Array, MiB, { shared: true });
+    assert.ok(counters instanceof Int32Array && counters.buffer instanceof SharedArrayBuffer && holds(counters, 0));
+    assert.deepEqual([counters.length, Atomics.add(counters, 5, 2), counters[5]], [MiB, 0, 2]);
+    free(counters);
+  },
+
+  async 'readFile reads a file, and one whose size is not known'() {
+    for (const path of [__filename, '/dev/null', ...(read('/proc/self/environ') ? ['/proc/self/environ'] : [])]) {
+      const contents = await readFile(path);
+      assert.ok(contents.equals(readFileSync(path)), path);
+      free(contents);
+    }
+  },
+
+  'a report can be turned into JSON'() {
+    const report = inspect(alloc(4 * MiB));
+    assert.deepEqual(JSON.parse(JSON.stringify(report)), { ...report, address: `0x${report.address.toString(16)}` });
   },
 
   async 'adopt keeps every byte'() {

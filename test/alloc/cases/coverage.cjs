@@ -5,6 +5,9 @@ const { adopt, alloc, allocAsync, allocShared, allocUnsafe, free, inspect, Pool,
 const {
   anonHugeBytes,
   codesOf,
+  collect,
+  field,
+  read,
   holds,
   mappingsAt,
   MiB,
@@ -77,13 +80,14 @@ const cases = {
   },
 
   'colour gives large buffers different cache sets'() {
-    const buffers = Array.from({ length: 8 }, () => alloc(4 * MiB, { colour: true }));
+    const buffers = Array.from({ length: 8 }, (_, index) => index % 2 ? alloc(4 * MiB, { colour: true }) : allocShared(4 * MiB, { color: true }));
     assert.equal(new Set(buffers.map((buffer) => inspect(buffer).address % 4096n)).size, 8);
     assert.ok(buffers.every((buffer) => inspect(buffer).address % 64n === 0n && inspect(buffer).hugeBytes > 3.7 * MiB));
   },
 
-  'freed pages are reused warm and stay huge'() {
+  async 'collected pages are reused warm and stay huge'() {
     free(alloc(8 * MiB));
+    await collect();
     const before = stats();
     assert.equal(before.cachedBytes, 8 * MiB);
     const buffer = alloc(12 * MiB);
@@ -93,14 +97,33 @@ const cases = {
     );
   },
 
-  'free and trim give the memory back at once'() {
+  'a synchronous loop reuses its pages, whether it frees, drops or shares'() {
+    const loops = { frees: () => free(alloc(4 * MiB)), drops: () => alloc(4 * MiB), shares: () => allocShared(4 * MiB) };
+    for (const [name, step] of Object.entries(loops)) {
+      const before = stats().cacheHits;
+      for (let round = 0; round < 150; round++) step();
+      assert.ok(stats().cacheHits - before > 30, `a loop that ${name} had ${stats().cacheHits - before} hits`);
+    }
+  },
+
+  'free lets the kernel take the memory, and trim gives it back at once'() {
     const buffer = alloc(64 * MiB);
     const before = rss();
     buffer[Symbol.dispose]();
-    assert.deepEqual([inspect(buffer).residentBytes, codesOf(buffer)], [0, ['freed']]);
+    assert.deepEqual(codesOf(buffer), ['freed']);
+    const lazyBytes = field(read('/proc/self/smaps_rollup'), 'LazyFree') * 1024;
+    assert.ok(lazyBytes >= 60 * MiB, `${lazyBytes} bytes are lazily free`);
     trim();
     assert.ok(before - rss() > 56 * MiB);
-    assert.equal(stats().cachedBytes, 0);
+    assert.deepEqual([stats().cachedBytes, inspect(buffer).residentBytes], [0, 0]);
+  },
+
+  async 'memory that was adopted is not huge for the next buffer that opts out'() {
+    await (async () => assert.equal((await adopt(alloc(8 * MiB, { huge: false }).fill(1))).hugeBytes, 8 * MiB))();
+    const neighbour = alloc(100, { huge: false });
+    await collect();
+    assert.equal(inspect(alloc(8 * MiB, { huge: false }).fill(1)).hugeBytes, 0);
+    free(neighbour);
   },
 
   async 'allocAsync resolves to memory that is already huge'() {
@@ -109,8 +132,8 @@ const cases = {
   },
 
   'allocShared and Pool are huge'() {
-    for (const size of [8 * MiB, 40 * MiB])
-      assert.ok(inspect(allocShared(size, { strict: true })).hugeBytes >= size - 2 * MiB);
+    for (const size of [1000, 8 * MiB, 41 * MiB]) assert.equal(inspect(allocShared(size, { strict: true })).hugeBytes, size);
+    assert.equal(inspect(allocShared(8 * MiB, { source: 'memalign' })).address % BigInt(2 * MiB), 0n);
     for (const size of [64, 100_000, 3 * MiB]) assert.equal(inspect(new Pool().alloc(size)).hugeBytes, size);
   },
 
@@ -139,7 +162,7 @@ const cases = {
       // Freeing a large block makes glibc serve the next ones from its heap.
       Buffer.alloc(30 * MiB);
       await settle();
-      for (const view of [alloc(6 * MiB, { source: 'memalign' }), allocShared(6 * MiB), Buffer.alloc(6 * MiB, 1)]) {
+      for (const view of [alloc(6 * MiB, { source: 'memalign' }), Buffer.alloc(6 * MiB, 1)]) {
         addresses.push((await adopt(view)).address);
       }
     };

@@ -1,7 +1,7 @@
 // Memory and mappings stay bounded. Each case needs a process of its own, and up to 1 GiB.
 const assert = require('node:assert/strict');
 const { setTimeout } = require('node:timers/promises');
-const { alloc, allocArray, allocAsync, allocUnsafe, free, inspect, Pool, stats } = require('hugepages');
+const { alloc, allocArray, allocAsync, allocShared, allocUnsafe, free, inspect, Pool, stats } = require('hugepages');
 const { holds, mappingCount, MiB, moveThroughStream, needHugePages, rss } = require('./support.cjs');
 
 const peak = () => process.resourceUsage().maxRSS * 1024;
@@ -64,11 +64,37 @@ module.exports = {
     const before = rss();
     const buffers = Array.from({ length: 300 }, (_, index) => alloc([30_000, MiB, 3 * MiB][index % 3]).fill(1));
     buffers.forEach(free);
-    assert.ok(stats().cachedBytes > 0 && stats().cachedBytes <= 108 * MiB);
+    assert.ok(stats().cachedBytes > 0 && stats().cachedBytes <= 64 * MiB);
     for (let waited = 0; stats().cachedBytes > 0 && waited < 100; waited++) await setTimeout(100);
     assert.ok(rss() - before < 16 * MiB, `${(rss() - before) / MiB} MiB more`);
     // khugepaged refills only a range that still has a page.
     assert.ok(buffers.every((buffer) => inspect(buffer).residentBytes === 0));
+  },
+
+  async 'idle pages with a few small survivors give up the rest'() {
+    free(alloc(1, { huge: false }));
+    const before = rss();
+    const survivors = Array.from({ length: 1600 }, () => allocUnsafe(100_000).fill(1)).filter(
+      (buffer, index) => index % 20 === 0 || free(buffer),
+    );
+    for (let waited = 0; rss() - before > 24 * MiB && waited < 100; waited++) await setTimeout(100);
+    assert.ok(rss() - before <= 24 * MiB, `${(rss() - before) / MiB} MiB for 8 MB`);
+    assert.ok(survivors.every((buffer) => holds(buffer, 1)));
+  },
+
+  'the cache is trimmed with mocked timers, and with no turn of the event loop'() {
+    require('node:test').mock.timers.enable();
+    free(alloc(8 * MiB));
+    assert.equal(stats().cachedBytes, 8 * MiB);
+    const cell = new Int32Array(new SharedArrayBuffer(4));
+    for (let waited = 0; stats().cachedBytes > 0 && waited < 100; waited++) Atomics.wait(cell, 0, 0, 100);
+    require('node:test').mock.timers.reset();
+    assert.equal(stats().cachedBytes, 0);
+  },
+
+  'the mapping count stays low over 10,000 lazy buffers, shared or from memalign'() {
+    assertFewMappings(() => Array.from({ length: 10_000 }, () => allocShared(4 * MiB, { populate: false })));
+    assertFewMappings(() => Array.from({ length: 10_000 }, () => alloc(2 * MiB, { populate: false, source: 'memalign' })));
   },
 
   async 'the event loop turns during allocAsync'() {

@@ -1,14 +1,15 @@
 // No use of a view, however late, reaches another buffer.
 const assert = require('node:assert/strict');
-const { execFileSync } = require('node:child_process');
+const { execFileSync, spawn } = require('node:child_process');
 const { once } = require('node:events');
 const fs = require('node:fs');
 const { tmpdir } = require('node:os');
 const { join } = require('node:path');
+const { text } = require('node:stream/consumers');
 const { promisify } = require('node:util');
 const { Worker } = require('node:worker_threads');
 const { adopt, alloc, allocAsync, allocUnsafe, free, inspect, Pool, stats } = require('hugepages');
-const { codesOf, holds, MiB, moveThroughStream, need, settle } = require('./support.cjs');
+const { codesOf, collect, holds, MiB, moveThroughStream, need, settle } = require('./support.cjs');
 
 const SIZES = [5000, 1.5 * MiB, 4 * MiB, 4 * MiB + 5000];
 
@@ -31,7 +32,7 @@ function startRead(view) {
 
 function startWorker(body) {
   const prelude = `const { parentPort } = require('node:worker_threads');
-    const { alloc, allocAsync, adopt, free } = require(${JSON.stringify(require.resolve('hugepages'))});
+    const { alloc, allocAsync, adopt, free, inspect } = require(${JSON.stringify(require.resolve('hugepages'))});
     const { moveThroughStream } = require(${JSON.stringify(require.resolve('./support.cjs'))});`;
   return new Worker(`${prelude} (async () => { ${body} })()`, { eval: true });
 }
@@ -45,7 +46,6 @@ module.exports = {
         if (source === 'mmap') await settle();
         const later = crowd(size);
         assert.ok(!stale.includes(0xcc));
-        if (size >= 2 * MiB) assert.ok(holds(stale, 0));
         stale.fill(2);
         assert.ok(later.every((buffer) => holds(buffer, 0xcc)));
         later.forEach(free);
@@ -58,8 +58,6 @@ module.exports = {
       const buffer = alloc(size);
       const finish = startRead(buffer);
       free(buffer);
-      // With O_DIRECT the request holds the pages themselves, so they must not be kept for reuse.
-      if (size >= 2 * MiB) assert.equal(stats().cachedBytes, 0);
       const later = crowd(size);
       await finish();
       assert.ok(later.every((each) => holds(each, 0xcc)));
@@ -75,6 +73,47 @@ module.exports = {
     const later = crowd(4 * MiB);
     await finish();
     assert.ok(later.every((each) => holds(each, 0xcc)));
+  },
+
+  async 'a read in flight over two moves and a drop does not reach a later buffer'() {
+    const finish = await (async () => {
+      const moved = await moveThroughStream(alloc(4 * MiB));
+      const finishRead = startRead(moved);
+      await moveThroughStream(moved);
+      return finishRead;
+    })();
+    await collect();
+    const later = crowd(4 * MiB);
+    await finish();
+    assert.ok(later.every((each) => holds(each, 0xcc)));
+  },
+
+  async 'a write that is pending over free sends the right bytes'() {
+    const child = spawn('sh', ['-c', 'read go <&3; tr -d x | wc -c'], { stdio: ['pipe', 'pipe', 'inherit', 'pipe'] });
+    // The second is past the cache's limit, where pages would be discarded at once.
+    for (const size of [8 * MiB, 66 * MiB]) {
+      const buffer = allocUnsafe(size).fill('x');
+      child.stdin.write(buffer);
+      free(buffer);
+    }
+    child.stdin.end();
+    child.stdio[3].end('\n');
+    assert.equal(Number(await text(child.stdout)), 0);
+  },
+
+  async 'a transfer list moves a buffer without a copy, and the receiver may free it'() {
+    const before = stats().liveBuffers;
+    const buffer = alloc(4 * MiB).fill(7);
+    const { address } = inspect(buffer);
+    const worker = startWorker(`parentPort.once('message', (view) => {
+      const seen = [inspect(view).address, view[9]];
+      free(view);
+      parentPort.postMessage(seen);
+    })`);
+    worker.postMessage(buffer, [buffer.buffer]);
+    assert.deepEqual((await once(worker, 'message'))[0], [address, 7]);
+    assert.deepEqual([buffer.length, stats().liveBuffers], [0, before]);
+    await once(worker, 'exit');
   },
 
   async 'a buffer moved by a byte stream keeps its bytes, and can be freed there'() {

@@ -34,13 +34,17 @@ function mappingsAt(address, bytes) {
     .filter(({ start, end }) => start < address + BigInt(bytes) && end > address);
 }
 
-/** Collects the garbage, runs the finalizers and empties the cache. */
-async function settle() {
+/** Collects the garbage, and waits for its memory to come back. */
+async function collect() {
   for (let round = 0; round < 3; round++) {
     gc();
     await setTimeout(2);
     await setImmediate();
   }
+}
+
+async function settle() {
+  await collect();
   trim();
 }
 
@@ -68,6 +72,7 @@ module.exports = {
   need,
   needHugePages,
   mappingsAt,
+  collect,
   settle,
   moveThroughStream,
   holds,
