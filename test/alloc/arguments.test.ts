@@ -51,7 +51,11 @@ describe.for(Object.entries(makers))('%s', ([, make]) => {
   });
 });
 
-test.for([['64K', 65536], ['1.5 MiB', 1.5 * 2 ** 20], ['100B', 100]])('the size %s is %i bytes', async ([text, bytes]) => {
+test.for([
+  ['64K', 65536],
+  ['1.5 MiB', 1.5 * 2 ** 20],
+  ['100B', 100],
+])('the size %s is %i bytes', async ([text, bytes]) => {
   const views = [alloc(text), allocUnsafe(text), allocShared(text), await allocAsync(text), new Pool().alloc(text)];
   expect(views.map(({ length }) => length)).toEqual(Array(5).fill(bytes));
 });

@@ -5,7 +5,17 @@ import { runCases } from './run';
 
 const require = createRequire(import.meta.url);
 
-for (const group of ['basics', 'coverage', 'safety', 'load', 'never', 'hugetlb', 'fragmented', 'cgroup']) {
+for (const group of [
+  'basics',
+  'coverage',
+  'safety',
+  'load',
+  'never',
+  'hugetlb',
+  'fragmented',
+  'cgroup',
+  'overcommit',
+]) {
   describe(group, () => {
     for (const name of Object.keys(require(`./cases/${group}.cjs`))) {
       test(name, (context) => {

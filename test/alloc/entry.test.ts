@@ -2,7 +2,9 @@ import { expect, test } from 'vitest';
 import { runCli, runNode } from '../support/run';
 import { evaluate, MiB, skipWithoutHugePages } from './run';
 
-const PERMISSION = process.allowedNodeEnvironmentFlags.has('--permission') ? '--permission' : '--experimental-permission';
+const PERMISSION = process.allowedNodeEnvironmentFlags.has('--permission')
+  ? '--permission'
+  : '--experimental-permission';
 
 test('importing loads neither the addon, the model nor a dependency', () => {
   const loaded = evaluate('return Object.keys(require.cache)');

@@ -111,7 +111,10 @@ test("without V8's backing stores, runtime memory is advised in place, and stric
 });
 
 test('where external buffers are forbidden too, strict is held to the huge pages that fit', () => {
-  const env = withSymbolsRenamed(NO_BACKING_STORES, ['napi_create_external_arraybuffer', 'napi_forbid_external_arraybuffer']);
+  const env = withSymbolsRenamed(NO_BACKING_STORES, [
+    'napi_create_external_arraybuffer',
+    'napi_forbid_external_arraybuffer',
+  ]);
   expect(outcome(env, 64 * MiB)).toMatchObject({ hugeBytes: 62 * MiB, codes: ['unaligned'], strict: 'passed' });
   expect(runCases(['basics'], { LD_PRELOAD, ...env })).toMatch(ALL_PASS);
 });

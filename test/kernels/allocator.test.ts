@@ -12,6 +12,11 @@ const SMALL_CGROUP = `
   echo 256M > /sys/fs/cgroup/small/memory.max
   echo 0 > /sys/fs/cgroup/small/cgroup.procs`;
 
+const STRICT_OVERCOMMIT = `
+  trap 'echo 0 > /proc/sys/vm/overcommit_memory' EXIT
+  echo 90 > /proc/sys/vm/overcommit_ratio
+  echo 2 > /proc/sys/vm/overcommit_memory`;
+
 /** Every block keeps a page that cannot move, so that the allocator's faults compact in vain. */
 const FRAGMENTS = `
   ${set('defrag', 'never')}
@@ -36,6 +41,7 @@ const CONDITIONS = [
   { name: 'with a full hugetlb pool', setup: hugetlbPool(16), groups: ['hugetlb'] },
   { name: 'with an empty hugetlb pool', setup: hugetlbPool(0), groups: [EMPTY_POOL] },
   { name: 'in a memory cgroup of 256 MiB', setup: SMALL_CGROUP, groups: ['cgroup'] },
+  { name: 'under strict overcommit', only: '6.1', setup: STRICT_OVERCOMMIT, groups: ['overcommit'] },
   { name: 'in fragmented memory', setup: FRAGMENTS, groups: ['fragmented'] },
 ];
 

@@ -39,13 +39,34 @@ test.for(entries)('import and require give the same %s', (entry) => {
 
 test('the types compile in a strict project, as CommonJS and as a module', () => {
   const source = `${entries.map((entry, index) => `export * as entry${index} from '${entry}';`).join('\n')}
-    import { allocArray } from 'hugepages';
-    export const weights: Float64Array = allocArray(Float64Array, 8);
+    import 'hugepages/register';
+    import { alloc, allocArray, allocShared, HugePagesError, Pool, readFile } from 'hugepages';
+    export type { GrowingMemory, Memory, TypedArrayConstructor } from 'hugepages';
+    export const weights: Float64Array<ArrayBuffer> = allocArray(Float64Array, 8, { strict: undefined });
+    export const counters: Int32Array<SharedArrayBuffer> = allocArray(Int32Array, 8, { shared: true });
+    export const shared: SharedArrayBuffer = allocShared('8M').buffer;
+    export const file: Promise<Buffer<ArrayBuffer>> = readFile('file', { signal: undefined });
+    export const web = [new Blob([alloc(8)]), new Response(alloc(8)), crypto.subtle.digest('SHA-256', alloc(8))];
+    export const codesOf = (error: HugePagesError) => error.reasons?.map(({ code }) => code);
+    export function lend() {
+      using pool = new Pool({ color: true });
+      using view = pool.alloc(8);
+      return view.length;
+    }
     // @ts-expect-error
     allocArray(Float64Array, 8, { source: 'disk' });`;
   for (const file of ['use.cts', 'use.mts']) writeFileSync(project.path(file), source);
   const types = ['--typeRoots', join(root, 'node_modules', '@types'), '--types', 'node'];
-  const options = ['--strict', '--noEmit', '--module', 'node16', '--target', 'es2022', ...types];
+  const options = [
+    '--strict',
+    '--exactOptionalPropertyTypes',
+    '--noEmit',
+    '--module',
+    'node16',
+    '--target',
+    'es2022',
+    ...types,
+  ];
   expect(project.run(tool('tsc'), [...options, 'use.cts', 'use.mts'])).toBe('');
 });
 

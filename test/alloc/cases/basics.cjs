@@ -3,7 +3,18 @@ const assert = require('node:assert/strict');
 const { once } = require('node:events');
 const { readFileSync } = require('node:fs');
 const { Worker } = require('node:worker_threads');
-const { adopt, alloc, allocArray, allocAsync, allocShared, allocUnsafe, free, inspect, Pool, readFile } = require('hugepages');
+const {
+  adopt,
+  alloc,
+  allocArray,
+  allocAsync,
+  allocShared,
+  allocUnsafe,
+  free,
+  inspect,
+  Pool,
+  readFile,
+} = require('hugepages');
 const { holds, MiB, read } = require('./support.cjs');
 
 const SIZES = [0, 1, 63, 4097, 20_000, MiB + 1, 2 * MiB - 1, 2 * MiB, 2 * MiB + 1, 5 * MiB + 3];

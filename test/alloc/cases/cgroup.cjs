@@ -35,7 +35,10 @@ module.exports = {
   async 'of several allocAsync at once, only those that fit together succeed'() {
     const size = Math.floor(0.4 * limitBytes());
     const outcomes = await Promise.allSettled([0, 1, 2].map(() => allocAsync(size)));
-    assert.deepEqual(outcomes.map(({ reason }) => reason?.code), [undefined, undefined, 'ERR_HUGEPAGES_NO_MEMORY']);
+    assert.deepEqual(
+      outcomes.map(({ reason }) => reason?.code),
+      [undefined, undefined, 'ERR_HUGEPAGES_NO_MEMORY'],
+    );
     assert.match(outcomes[2].reason.message, /reserve of 8 MiB/);
   },
 
@@ -68,7 +71,9 @@ module.exports = {
   },
 
   "under Node's permission model the limit still counts"() {
-    const permission = process.allowedNodeEnvironmentFlags.has('--permission') ? '--permission' : '--experimental-permission';
+    const permission = process.allowedNodeEnvironmentFlags.has('--permission')
+      ? '--permission'
+      : '--experimental-permission';
     const readable = [join(__dirname, '../../../*'), '/etc/alpine-release'].map((path) => `--allow-fs-read=${path}`);
     const program = `const { alloc, stats } = require('hugepages'); alloc(${limitBytes() + 64 * MiB}); stats().liveBuffers`;
     const flags = [permission, '--no-warnings', '--allow-addons', ...readable];

@@ -80,7 +80,9 @@ const cases = {
   },
 
   'colour gives large buffers different cache sets'() {
-    const buffers = Array.from({ length: 8 }, (_, index) => index % 2 ? alloc(4 * MiB, { colour: true }) : allocShared(4 * MiB, { color: true }));
+    const buffers = Array.from({ length: 8 }, (_, index) =>
+      index % 2 ? alloc(4 * MiB, { colour: true }) : allocShared(4 * MiB, { color: true }),
+    );
     assert.equal(new Set(buffers.map((buffer) => inspect(buffer).address % 4096n)).size, 8);
     assert.ok(buffers.every((buffer) => inspect(buffer).address % 64n === 0n && inspect(buffer).hugeBytes > 3.7 * MiB));
   },
@@ -98,7 +100,11 @@ const cases = {
   },
 
   'a synchronous loop reuses its pages, whether it frees, drops or shares'() {
-    const loops = { frees: () => free(alloc(4 * MiB)), drops: () => alloc(4 * MiB), shares: () => allocShared(4 * MiB) };
+    const loops = {
+      frees: () => free(alloc(4 * MiB)),
+      drops: () => alloc(4 * MiB),
+      shares: () => allocShared(4 * MiB),
+    };
     for (const [name, step] of Object.entries(loops)) {
       const before = stats().cacheHits;
       for (let round = 0; round < 150; round++) step();
@@ -132,7 +138,8 @@ const cases = {
   },
 
   'allocShared and Pool are huge'() {
-    for (const size of [1000, 8 * MiB, 41 * MiB]) assert.equal(inspect(allocShared(size, { strict: true })).hugeBytes, size);
+    for (const size of [1000, 8 * MiB, 41 * MiB])
+      assert.equal(inspect(allocShared(size, { strict: true })).hugeBytes, size);
     assert.equal(inspect(allocShared(8 * MiB, { source: 'memalign' })).address % BigInt(2 * MiB), 0n);
     for (const size of [64, 100_000, 3 * MiB]) assert.equal(inspect(new Pool().alloc(size)).hugeBytes, size);
   },

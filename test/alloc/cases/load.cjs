@@ -94,7 +94,9 @@ module.exports = {
 
   'the mapping count stays low over 10,000 lazy buffers, shared or from memalign'() {
     assertFewMappings(() => Array.from({ length: 10_000 }, () => allocShared(4 * MiB, { populate: false })));
-    assertFewMappings(() => Array.from({ length: 10_000 }, () => alloc(2 * MiB, { populate: false, source: 'memalign' })));
+    assertFewMappings(() =>
+      Array.from({ length: 10_000 }, () => alloc(2 * MiB, { populate: false, source: 'memalign' })),
+    );
   },
 
   async 'the event loop turns during allocAsync'() {
