@@ -12,8 +12,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-__attribute__((constructor)) static void RestrictProcess(void) {
-  if (getenv("HOST_MLOCKALL")) mlockall(MCL_FUTURE);
+__attribute__((constructor)) static void DisableThp(void) {
   if (getenv("HOST_PRCTL")) prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0);
 }
 
@@ -54,3 +53,10 @@ int ioctl(int descriptor, unsigned long request, void* argument) {
 
 // A copy of the addon calls this in place of the real function, and gets napi_no_external_buffers_allowed.
 int napi_forbid_external_arraybuffer(void) { return 22; }
+
+// Loaded as an addon, this library locks all memory to come. V8 would not start if that were done any earlier.
+void* napi_register_module_v1(void* env, void* exports) {
+  (void)env;
+  if (mlockall(MCL_FUTURE) != 0) perror("mlockall");
+  return exports;
+}

@@ -123,13 +123,14 @@ test('under mlockall a small buffer costs little, a large one is huge, and its m
   context.skip(process.getuid() !== 0, 'only root may lock that much');
   const body = `const rss = process.memoryUsage.rss;
     stats();
+    process.dlopen({ exports: {} }, ${JSON.stringify(LD_PRELOAD)});
     const start = rss();
     alloc(1000);
     const smallBytes = rss() - start, large = alloc(64 << 20), { hugeBytes } = inspect(large), before = rss();
     free(large);
     trim();
     return { smallBytes, hugeBytes, returnedBytes: before - rss() };`;
-  const { smallBytes, hugeBytes, returnedBytes } = evaluate(body, { LD_PRELOAD, HOST_MLOCKALL: '1' });
+  const { smallBytes, hugeBytes, returnedBytes } = evaluate(body);
   expect(smallBytes).toBeLessThan(16 * MiB);
   expect(hugeBytes).toBe(64 * MiB);
   expect(returnedBytes).toBeGreaterThan(48 * MiB);

@@ -15,7 +15,7 @@ const {
   Pool,
   readFile,
 } = require('hugepages');
-const { holds, MiB, read } = require('./support.cjs');
+const { holds, MiB } = require('./support.cjs');
 
 const SIZES = [0, 1, 63, 4097, 20_000, MiB + 1, 2 * MiB - 1, 2 * MiB, 2 * MiB + 1, 5 * MiB + 3];
 const OPTIONS = [
@@ -26,6 +26,14 @@ const OPTIONS = [
   { source: 'memalign' },
   { source: 'hugetlb' },
 ];
+
+function isReadable(path) {
+  try {
+    return readFileSync(path).length > 0;
+  } catch {
+    return false;
+  }
+}
 
 module.exports = {
   'alloc gives a zeroed Buffer with an ArrayBuffer of its own, after any reuse'() {
@@ -103,7 +111,7 @@ module.exports = {
   },
 
   async 'readFile reads a file, and one whose size is not known'() {
-    for (const path of [__filename, '/dev/null', ...(read('/proc/self/environ') ? ['/proc/self/environ'] : [])]) {
+    for (const path of [__filename, '/dev/null', ...['/proc/version'].filter(isReadable)]) {
       const contents = await readFile(path);
       assert.ok(contents.equals(readFileSync(path)), path);
       free(contents);

@@ -83,6 +83,7 @@ module.exports = {
   },
 
   'the cache is trimmed with mocked timers, and with no turn of the event loop'() {
+    process.removeAllListeners('warning');
     require('node:test').mock.timers.enable();
     free(alloc(8 * MiB));
     assert.equal(stats().cachedBytes, 8 * MiB);
