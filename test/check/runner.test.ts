@@ -61,6 +61,13 @@ it('follows memory that mremap moves', async () => {
   ]);
 });
 
+it('resizes a file through a moved region, and from a child that inherited it', async () => {
+  const file = [{ ...map, backing: 'memfd' }, write, { op: 'mremap', region: 'a', to: 'b' }, { op: 'fork' }];
+  const shrunk = [...file, { op: 'truncate', region: 'b', size: '1M', in: 'child' }];
+  expect(await last(...shrunk, { ...write, region: 'b' })).toMatchObject({ rssKb: 1024, error: 'SIGBUS' });
+  expect((await last(...shrunk, { op: 'fadvise', region: 'a', advice: 'willneed' })).error).toBeUndefined();
+});
+
 it('starts each scenario in a new process', async () => {
   expect((await last({ op: 'prctl', thp: 'disable' }, ...hugeSteps)).anonHugeKb).toBe(0);
   expect((await last(...hugeSteps)).anonHugeKb).toBe(4096);

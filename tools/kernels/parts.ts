@@ -23,6 +23,7 @@ const PARTS: Record<string, Test> = {
   'munmap, mprotect': does('munmap', 'mprotect'),
   mremap: does('mremap'),
   'MADV_DONTNEED, _FREE, _REMOVE': advises('dontneed', 'free', 'remove'),
+  'ftruncate, fadvise': does('truncate', 'fadvise'),
   fork: does('fork'),
   MADV_COLLAPSE: advises('collapse'),
   khugepaged: does('khugepaged'),

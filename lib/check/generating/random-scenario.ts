@@ -1,6 +1,7 @@
 import { Random } from '../../common/random';
 import { alignDown } from '../../common/sizes';
 import type { Advice, Backing, Scenario, Span, Step, TmpfsPolicy } from '../../model/scenario/types';
+import type { FileAdvice } from '../../model/terms/types';
 import { randomKnob, randomSettings } from './random-settings';
 import type { Geometry } from '../running/layout';
 
@@ -18,12 +19,24 @@ interface Region {
   name: string;
   bytes: number;
   skew: number;
+  /** It maps a memfd or a tmpfs file, which has a descriptor. */
+  hasFile: boolean;
 }
 
 /** Something that a scenario may do next, and how often. */
 type Move = readonly [weight: number, make: () => Step];
 
 const MOST_REGIONS = 4;
+const FILE_ADVICE: FileAdvice[] = [
+  'normal',
+  'random',
+  'sequential',
+  'willneed',
+  'willneed',
+  'dontneed',
+  'dontneed',
+  'noreuse',
+];
 const TMPFS_POLICIES: TmpfsPolicy[] = ['always', 'always', 'within_size', 'advise', 'never'];
 
 class Generator {
@@ -98,6 +111,7 @@ class Generator {
       ...privileged(0.25, [2, () => ({ op: 'shrink' })]),
       ...privileged(0.2, [2, () => ({ op: 'set', ...randomKnob(random, control?.knobs ?? [], this.#can) })]),
       ...privileged(this.#backings.includes('tmpfs') ? 0.4 : 0, [2, () => this.#mount()]),
+      ...(this.#regions[0]?.hasFile ? sometimes(0.6, [4, () => this.#truncate()], [1, () => this.#fadvise()]) : []),
     ];
   }
 
@@ -131,9 +145,9 @@ class Generator {
     return { op: 'mount', mount: 'm', huge: this.#random.pick(TMPFS_POLICIES) };
   }
 
-  #addRegion(bytes: number, skew: number): string {
+  #addRegion(bytes: number, skew: number, hasFile: boolean): string {
     const name = String.fromCharCode('a'.charCodeAt(0) + this.#regions.length);
-    this.#regions.push({ name, bytes, skew });
+    this.#regions.push({ name, bytes, skew, hasFile });
     return name;
   }
 
@@ -144,16 +158,33 @@ class Generator {
       backing !== 'hugetlb' && random.chance(probability) ? this.#partOfHugePage() : 0;
     const size = random.pick([1, 1, 2, 2, 2, 3]) * this.#can.hugePageBytes + ragged(0.2) - ragged(0.1);
     const skew = ragged(0.15);
-    const shortFile = (backing === 'memfd' || backing === 'tmpfs') && random.chance(0.25);
+    const hasFile = backing === 'memfd' || backing === 'tmpfs';
+    const shortFile = hasFile && random.chance(0.25);
     return {
       op: 'mmap',
-      region: this.#addRegion(size, skew),
+      region: this.#addRegion(size, skew, hasFile),
       size,
       ...(skew > 0 && { skew }),
       ...(backing !== 'anonymous' && { backing }),
       ...(backing === 'tmpfs' && { mount: 'm' }),
       ...(shortFile && { fileSize: Math.max(size + random.pick([-1, -1, 1]) * this.#partOfHugePage(), 1) }),
     };
+  }
+
+  #regionWithFile(): Region {
+    return this.#random.pick(this.#regions.filter(({ hasFile }) => hasFile));
+  }
+
+  /** To a size from nothing to a little past the mapping, which is often inside a huge page. */
+  #truncate(): Step {
+    const { name, bytes } = this.#regionWithFile();
+    const { hugePageBytes } = this.#can;
+    const whole = this.#random.below(Math.ceil(bytes / hugePageBytes) + 1) * hugePageBytes;
+    return { op: 'truncate', region: name, size: this.#random.pick([bytes, whole, whole + this.#partOfHugePage()]) };
+  }
+
+  #fadvise(): Step {
+    return { op: 'fadvise', ...this.#spanOf(this.#regionWithFile()), advice: this.#random.pick(FILE_ADVICE) };
   }
 
   #mremap(): Step {
@@ -170,7 +201,7 @@ class Generator {
     }
     const resizes = random.chance(0.3);
     const skew = random.pick([0, (region.skew + offset) % this.#can.hugePageBytes, this.#partOfHugePage()]);
-    const to = this.#addRegion(resizes ? size : length, skew);
+    const to = this.#addRegion(resizes ? size : length, skew, region.hasFile);
     this.#lastSpan = { region: to };
     return { op: 'mremap', ...span, to, ...(resizes && { size }), ...(skew > 0 && { skew }) };
   }
@@ -190,9 +221,12 @@ class Generator {
   }
 
   #newSpan(): Span {
+    return this.#spanOf(this.#random.chance(0.6) ? (this.#regions.at(-1) as Region) : this.#random.pick(this.#regions));
+  }
+
+  #spanOf({ name, bytes, skew }: Region): Span {
     const random = this.#random;
     const { pageBytes, hugePageBytes } = this.#can;
-    const { name, bytes, skew } = random.chance(0.6) ? (this.#regions.at(-1) as Region) : random.pick(this.#regions);
     const page = random.below(bytes / pageBytes) * pageBytes;
     const slot = alignDown(page + skew, hugePageBytes) - skew;
     const part = this.#partOfHugePage();

@@ -144,6 +144,16 @@ export function curatedSuite(geometry: Geometry): Scenario[] {
       write(all),
       collapse,
     ],
+    'a memfd shrinks into a huge page, and grows again': [
+      { ...map, backing: 'memfd' },
+      write(all),
+      collapse,
+      { op: 'truncate', region: 'a', size: hugePageBytes + pageBytes },
+      write(all),
+      { op: 'truncate', region: 'a', size: map.size },
+      { op: 'fadvise', region: 'a', advice: 'dontneed' },
+      read(all),
+    ],
     'SysV memory': [{ ...map, backing: 'sysv' }, write(first), collapse, protect('r', onePage), read(first)],
     'parts of a SysV mapping merge': [
       { ...map, size: 3 * hugePageBytes, backing: 'sysv' },

@@ -34,6 +34,10 @@ function isReproduced(evidence: Evidence, model: Model): boolean {
   return countDifferences(evidence, model) === 0;
 }
 
+function failingUnder(evidence: readonly Evidence[], model: Model): Evidence[] {
+  return evidence.filter((each) => !isReproduced(each, model));
+}
+
 function valueOf({ kernel, profileChanges }: Model, field: keyof Profile): unknown {
   return profileChanges?.[field] ?? PROFILES[kernel][field];
 }
@@ -56,17 +60,19 @@ function bestValue(evidence: Evidence, model: Model): unknown {
   return best.value;
 }
 
-function improve(evidence: readonly Evidence[], start: Model): Model {
+/** Returns the best model that single changes reach, and the experiments that it still fails. */
+function improve(evidence: readonly Evidence[], start: Model): { model: Model; failing: Evidence[] } {
   let model = start;
-  for (let round = 0, changed = true; changed && round < MOST_ROUNDS; round++) {
-    changed = false;
-    for (const each of evidence) {
+  for (let round = 0; ; round++) {
+    const failing = failingUnder(evidence, model);
+    const before = model;
+    for (const each of round < MOST_ROUNDS ? evidence : []) {
+      if (!failing.includes(each) && !(each.field in (model.profileChanges ?? {}))) continue;
       const value = bestValue(each, model);
-      changed ||= value !== valueOf(model, each.field);
-      model = withValue(model, each.field, value);
+      if (value !== valueOf(model, each.field)) model = withValue(model, each.field, value);
     }
+    if (model === before) return { model, failing };
   }
-  return model;
 }
 
 /**
@@ -88,19 +94,16 @@ function changePair(stuck: Evidence, reproduced: readonly Evidence[], model: Mod
  * never bent to hide a difference that has another cause.
  */
 export function fit(evidence: readonly Evidence[], start: Model): Fit {
-  const failingUnder = (model: Model): Evidence[] => evidence.filter((each) => !isReproduced(each, model));
-  let failing = failingUnder(start);
-  let model = start;
-  if (failing.length > 0) failing = failingUnder((model = improve(evidence, start)));
+  let { model, failing } = improve(evidence, start);
   for (const stuck of failing.slice(0, MOST_PAIR_SEARCHES)) {
     const reproduced = evidence.filter((each) => !failing.includes(each));
     const pair = failing.includes(stuck) ? changePair(stuck, reproduced, model) : undefined;
-    if (pair) failing = failingUnder((model = pair));
+    if (pair) failing = failingUnder(evidence, (model = pair));
   }
   for (;;) {
     const profileChanges = model.profileChanges ?? {};
     const unproven = failing.find(({ field }) => field in profileChanges)?.field;
     if (unproven === undefined) return { profileChanges, unexplained: failing.map(({ field }) => field) };
-    failing = failingUnder((model = withValue(model, unproven, PROFILES[model.kernel][unproven])));
+    failing = failingUnder(evidence, (model = withValue(model, unproven, PROFILES[model.kernel][unproven])));
   }
 }

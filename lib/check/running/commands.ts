@@ -1,5 +1,6 @@
 import { bytesOf } from '../../model/scenario/rules';
 import type { Advice, Protection, Step } from '../../model/scenario/types';
+import type { FileAdvice } from '../../model/terms/types';
 import type { Layout } from './layout';
 
 const MADV: Record<Advice, number> = {
@@ -15,6 +16,14 @@ const MADV: Record<Advice, number> = {
   populate_write: 23,
   collapse: 25,
 };
+const POSIX_FADV: Record<FileAdvice, number> = {
+  normal: 0,
+  random: 1,
+  sequential: 2,
+  willneed: 3,
+  dontneed: 4,
+  noreuse: 5,
+};
 const PROT: Record<Protection, number> = { none: 0, r: 1, rw: 3 };
 const PR_THP_DISABLE_EXCEPT_ADVISED = 2;
 
@@ -26,6 +35,8 @@ const NATIVE_OPS = [
   'mprotect',
   'munmap',
   'mremap',
+  'truncate',
+  'fadvise',
   'pin',
   'unpin',
   'prctl',
@@ -46,6 +57,7 @@ interface Request {
   length?: number;
   argument?: number;
   destination?: number;
+  fileOffset?: number;
 }
 
 function requestFor(step: NativeStep, length: number, layout: Layout): Request {
@@ -67,6 +79,15 @@ function requestFor(step: NativeStep, length: number, layout: Layout): Request {
       if (step.to === undefined) return { op: 'resize', argument };
       return { op: 'move', argument, destination: layout.region(step.to).start };
     }
+    case 'truncate':
+      return { op: 'truncate', argument: bytesOf(step.size) };
+    case 'fadvise':
+      return {
+        op: 'fadvise',
+        argument: POSIX_FADV[step.advice],
+        fileOffset: bytesOf(step.offset ?? 0),
+        length: bytesOf(step.length ?? 0),
+      };
     case 'prctl':
       return {
         op: 'prctl',
@@ -81,6 +102,15 @@ function requestFor(step: NativeStep, length: number, layout: Layout): Request {
 /** The supervisor's command for a step: see native/check/supervisor.h. */
 export function stepCommand(step: NativeStep, index: number, layout: Layout, directory: string): string {
   const span = layout.spans[index] ?? { start: 0, length: 0 };
-  const { op, length = span.length, argument = 0, destination = 0 } = requestFor(step, span.length, layout);
-  return `step ${step.in ?? 'parent'} ${op} ${span.start} ${length} ${argument} ${destination} 0 0 ${directory}`;
+  const {
+    op,
+    length = span.length,
+    argument = 0,
+    destination = 0,
+    fileOffset = 0,
+  } = requestFor(step, span.length, layout);
+  const file = 'region' in step ? (layout.files.get(step.region) ?? 0) : 0;
+  return ['step', step.in ?? 'parent', op, span.start, length, argument, destination, file, fileOffset, directory].join(
+    ' ',
+  );
 }

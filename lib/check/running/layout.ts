@@ -1,4 +1,5 @@
 import { alignUp } from '../../common/sizes';
+import { fileOrigins, isFileStep } from '../../model/scenario/files';
 import { bytesOf } from '../../model/scenario/rules';
 import type { MappingObservation, Span, Step } from '../../model/scenario/types';
 
@@ -16,6 +17,8 @@ export interface Extent {
 /** Gives each region an address in the arena, with room to grow and no neighbour. */
 export class Layout {
   readonly regions = new Map<string, Extent>();
+  /** A number from 1 for each file that a step uses after mapping it, by each name of its regions. */
+  readonly files = new Map<string, number>();
   /** The span of each step that has one, with its defaults filled in. */
   readonly spans: (Extent | undefined)[];
   readonly arenaBytes: number = 0;
@@ -25,7 +28,7 @@ export class Layout {
       void this.regions.set(region, { start: skew, length: alignUp(bytes, pageBytes) });
     const offsets = steps.map((step) => {
       if (step.op === 'mmap') create(step.region, bytesOf(step.skew ?? 0), bytesOf(step.size));
-      if (!('region' in step)) return undefined;
+      if (!('region' in step) || isFileStep(step)) return undefined;
       const region = this.region(step.region);
       const offset = bytesOf((step as Span).offset ?? 0);
       const length = bytesOf((step as Span).length ?? region.length - offset);
@@ -38,6 +41,10 @@ export class Layout {
       const lead = step.op === 'write' && length > 0 ? offset % pageBytes : 0;
       return { region, offset: offset - lead, length: length + lead };
     });
+    for (const [region, origin] of fileOrigins(steps)) {
+      const file = this.files.get(origin) ?? this.files.size + 1;
+      this.files.set(origin, file).set(region, file);
+    }
     for (const region of this.regions.values()) {
       region.start += this.arenaBytes + hugePageBytes;
       this.arenaBytes = alignUp(region.start + region.length, hugePageBytes) + hugePageBytes;
