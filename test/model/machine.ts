@@ -18,7 +18,7 @@ export function errnoOf(call) {
 }
 
 /** The smallest kernel that boots with huge pages on, with one process. Its invariants are checked after the test. */
-export function boot(version, settings = {}, options = {}) {
+export function testMachine(version, settings = {}, options = {}) {
   const kernel = new Kernel({ version, memory: '512M', settings, ...options });
   const process = kernel.spawn();
   let nextAddress = kernel.hugePageSize;

@@ -1,6 +1,7 @@
-import { outOfRange, wrongType, wrongValue } from '../../common/errors';
+import { wrongValue } from '../../common/errors';
 import { KiB, MiB } from '../../common/sizes';
-import { hitRates, type AccessPattern, type Demand } from './replacement';
+import { choiceArgument, numberArgument } from '../terms/arguments';
+import { type AccessPattern, type Demand, hitRates } from './replacement';
 
 export type PageKind = 'small' | 'huge';
 
@@ -51,18 +52,12 @@ const TYPICAL_LEVELS: readonly TlbLevel[] = [
 ];
 
 function atLeast(least: number, name: string, value: unknown): number {
-  if (typeof value !== 'number') throw wrongType(name, 'a number', value);
-  if (value >= least && value <= Number.MAX_SAFE_INTEGER) return value;
-  throw outOfRange(name, `a number from ${least} to 2^53 - 1`, value);
-}
-
-function checkChoice(name: string, value: unknown, choices: readonly string[]): void {
-  if (!choices.includes(value as string)) throw wrongValue(name, choices.map((c) => `"${c}"`).join(' or '), value);
+  return numberArgument(name, value, least, Number.MAX_SAFE_INTEGER);
 }
 
 function checkPaging(guest: PageKind, host: PageKind | undefined): void {
-  checkChoice('guest', guest, ['small', 'huge']);
-  if (host !== undefined) checkChoice('host', host, ['small', 'huge']);
+  choiceArgument('guest', guest, ['small', 'huge']);
+  if (host !== undefined) choiceArgument('host', host, ['small', 'huge']);
 }
 
 /** An entry maps a guest address straight to a host frame, so it is huge only where both tables are. */
@@ -129,7 +124,7 @@ export class Tlb {
   /** The steady state of accesses spread evenly over a working set. */
   estimate(workingSet: WorkingSet): TlbEstimate {
     const { smallBytes = 0, hugeBytes = 0, host, pattern = 'random' } = workingSet;
-    checkChoice('pattern', pattern, ['random', 'cyclic']);
+    choiceArgument('pattern', pattern, ['random', 'cyclic']);
     const bytes = { small: atLeast(0, 'smallBytes', smallBytes), huge: atLeast(0, 'hugeBytes', hugeBytes) };
     const parts = (['small', 'huge'] as const)
       .map((guest) => ({ guest, kind: entryKind(guest, host), share: bytes[guest] / (smallBytes + hugeBytes) }))

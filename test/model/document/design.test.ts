@@ -2,7 +2,7 @@
 // Those that still hold run on every profile; the rest run on 4.12, which follows the document.
 import { describe, expect, it } from 'vitest';
 import { exploreLocking, KERNEL_VERSIONS, Tlb } from '../../../lib/model';
-import { boot, errnoOf, HUGE, MiB, PAGE } from '../machine';
+import { errnoOf, HUGE, MiB, PAGE, testMachine } from '../machine';
 
 describe('why huge pages are faster', () => {
   const tlb = new Tlb();
@@ -43,7 +43,7 @@ describe('a page table walk', () => {
 
 describe.each(KERNEL_VERSIONS)('the design, on %s', (version) => {
   it('one fault does the work of 512, and only the first touch faults', () => {
-    const { counting, fill, process } = boot(version);
+    const { counting, fill, process } = testMachine(version);
     let address;
     expect(counting(() => (address = fill())).pgfault).toBe(1);
     expect(counting(() => fill(HUGE, { advice: 'nohugepage' })).pgfault).toBe(512);
@@ -51,14 +51,14 @@ describe.each(KERNEL_VERSIONS)('the design, on %s', (version) => {
   });
 
   it('a program needs no change, for private memory or for shmem', () => {
-    const { huge, process } = boot(version, { shmem_enabled: 'always' });
+    const { huge, process } = testMachine(version, { shmem_enabled: 'always' });
     for (const backing of ['anonymous', 'shared']) process.write(process.mmap(3 * HUGE, { backing }), 3 * HUGE);
     expect(process.mappings().map((each) => each.anonHugeKb + each.shmemPmdKb >= 4096)).toEqual([true, true]);
     expect(huge()).toBeGreaterThanOrEqual(4 * HUGE);
   });
 
   it('when the huge pages run out, small ones follow in the same mapping with no error and no wait', () => {
-    const { fill, huge, kernel, process, rss } = boot(version);
+    const { fill, huge, kernel, process, rss } = testMachine(version);
     const spare = fill(2 * HUGE);
     kernel.fragment();
     process.munmap(spare, 2 * HUGE);
@@ -68,7 +68,7 @@ describe.each(KERNEL_VERSIONS)('the design, on %s', (version) => {
   });
 
   it('once a task quits, khugepaged moves small pages onto the huge ones that it left', () => {
-    const { fill, huge, kernel } = boot(version, { 'khugepaged/defrag': 0 });
+    const { fill, huge, kernel } = testMachine(version, { 'khugepaged/defrag': 0 });
     const other = kernel.spawn();
     fill(4 * HUGE, { owner: other });
     kernel.fragment({ unmovable: 1 });
@@ -81,7 +81,7 @@ describe.each(KERNEL_VERSIONS)('the design, on %s', (version) => {
   });
 
   it('nothing is reserved: memory serves as cache until a huge page needs it', () => {
-    const { fill, huge, kernel } = boot(version, { defrag: 'always' });
+    const { fill, huge, kernel } = testMachine(version, { defrag: 'always' });
     kernel.cache('1G');
     expect(kernel.freeBytes).toBeLessThan(40 * MiB);
     fill(200 * MiB);
@@ -92,14 +92,14 @@ describe.each(KERNEL_VERSIONS)('the design, on %s', (version) => {
     ['', 0],
     ['kernelcore=128M', 8 * HUGE],
   ])('kernelcore keeps unmovable pages from spoiling every block: %j', (commandLine, expected) => {
-    const { fill, huge, kernel } = boot(version, { defrag: 'always' }, { boot: commandLine });
+    const { fill, huge, kernel } = testMachine(version, { defrag: 'always' }, { boot: commandLine });
     kernel.fragment({ unmovable: 1 });
     fill(8 * HUGE);
     expect(huge()).toBe(expected);
   });
 
   it('a huge page can be paged out, and comes back with its contents', () => {
-    const { fill, kernel, process, rss, swapped } = boot(version, {}, { swap: '16M' });
+    const { fill, kernel, process, rss, swapped } = testMachine(version, {}, { swap: '16M' });
     const address = fill();
     process.write(address + 7 * PAGE, 1, 99);
     kernel.reclaim(HUGE);
@@ -114,13 +114,13 @@ describe.each(KERNEL_VERSIONS)('the design, on %s', (version) => {
     ['madvise', 'hugepage', HUGE],
     ['never', 'hugepage', PAGE],
   ])('with enabled=%s and advice %s, one byte costs %i', (enabled, advice, bytes) => {
-    const { map, process, rss } = boot(version, { enabled });
+    const { map, process, rss } = testMachine(version, { enabled });
     process.write(map(64 * MiB, { advice }));
     expect(rss()).toBe(bytes);
   });
 
   it('only an aligned mapping is sure of a huge page at once', () => {
-    const { fill, huge } = boot(version);
+    const { fill, huge } = testMachine(version);
     fill(HUGE, { skew: PAGE });
     expect(huge()).toBe(0);
     fill(HUGE);
@@ -128,7 +128,11 @@ describe.each(KERNEL_VERSIONS)('the design, on %s', (version) => {
   });
 
   it.each(['always', 'never'])('hugetlbfs works the same beside enabled=%s', (enabled) => {
-    const { counting, fill, kernel, map, process } = boot(version, { enabled }, { hugetlbPages: 2, swap: '16M' });
+    const { counting, fill, kernel, map, process } = testMachine(
+      version,
+      { enabled },
+      { hugetlbPages: 2, swap: '16M' },
+    );
     kernel.fragment({ unmovable: 1 });
     expect(counting(() => fill(2 * HUGE, { backing: 'hugetlb' }))).toMatchObject({ pgfault: 2, thp_fault_alloc: 0 });
     kernel.reclaim('16M');

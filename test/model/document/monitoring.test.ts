@@ -1,11 +1,11 @@
 import { describe, expect, it } from 'vitest';
 import { parseMeminfo, parseSmaps, parseVmstat } from '../../../lib/host';
 import { KERNEL_VERSIONS } from '../../../lib/model';
-import { boot, errnoOf, HUGE, PAGE } from '../machine';
+import { errnoOf, HUGE, PAGE, testMachine } from '../machine';
 
 describe.each(KERNEL_VERSIONS)('monitoring, on %s', (version) => {
   it('AnonHugePages is in meminfo for the machine, and in smaps for each mapping', () => {
-    const { fill, kernel, process } = boot(version);
+    const { fill, kernel, process } = testMachine(version);
     fill(2 * HUGE);
     fill(HUGE, { advice: 'nohugepage' });
     fill(HUGE, { owner: kernel.spawn() });
@@ -15,41 +15,41 @@ describe.each(KERNEL_VERSIONS)('monitoring, on %s', (version) => {
 
   // The document's FileHugeMapped is a field that no kernel has had.
   it('ShmemHugePages counts the huge pages of files, and ShmemPmdMapped those that are mapped whole', () => {
-    const { fill, kernel, process } = boot(version, { shmem_enabled: 'always' });
+    const { fill, kernel, process } = testMachine(version, { shmem_enabled: 'always' });
     process.madvise(fill(3 * HUGE, { backing: 'shared' }), HUGE, 'dontneed');
     expect(parseMeminfo(kernel.meminfo())).toMatchObject({ ShmemHugePages: 3 * HUGE, ShmemPmdMapped: 2 * HUGE });
     expect(parseSmaps(process.smaps())).toMatchObject([{ shmemHugeBytes: 2 * HUGE, anonHugeBytes: 0 }]);
   });
 
   it('thp_fault_alloc and thp_fault_fallback count the faults that got a huge page, and those that could not', () => {
-    const { counting, fill, kernel } = boot(version);
+    const { counting, fill, kernel } = testMachine(version);
     expect(counting(() => fill(3 * HUGE))).toMatchObject({ thp_fault_alloc: 3, thp_fault_fallback: 0 });
     kernel.fragment();
     expect(counting(() => fill(2 * HUGE))).toMatchObject({ thp_fault_alloc: 0, thp_fault_fallback: 2 });
   });
 
   it('thp_collapse_alloc and thp_collapse_alloc_failed do the same for khugepaged', () => {
-    const { counting, fillSmall, kernel } = boot(version);
+    const { counting, fillSmall, kernel } = testMachine(version);
     const scan = () => counting(() => kernel.runKhugepaged(1));
     fillSmall(2 * HUGE);
     kernel.fragment({ unmovable: 1 });
     expect(scan()).toMatchObject({ thp_collapse_alloc: 0, thp_collapse_alloc_failed: 2 });
 
-    const roomy = boot(version);
+    const roomy = testMachine(version);
     roomy.fillSmall(2 * HUGE);
     roomy.kernel.runKhugepaged(1);
     expect(roomy.kernel.counters()).toMatchObject({ thp_collapse_alloc: 2, thp_collapse_alloc_failed: 0 });
   });
 
   it('thp_file_alloc counts each page of a file once, and thp_file_mapped each time it is mapped', () => {
-    const { fill, kernel, process } = boot(version, { shmem_enabled: 'always' });
+    const { fill, kernel, process } = testMachine(version, { shmem_enabled: 'always' });
     const address = fill(HUGE, { backing: 'memfd' });
     process.fork().read(address);
     expect(kernel.counters()).toMatchObject({ thp_file_alloc: 1, thp_file_mapped: 2 });
   });
 
   it('thp_split_page counts a split, which takes every PMD of the page with it', () => {
-    const { counting, fill, huge, process } = boot(version);
+    const { counting, fill, huge, process } = testMachine(version);
     const address = fill();
     const child = process.fork();
     expect(counting(() => process.split(address))).toMatchObject({ thp_split_page: 1, thp_split_pmd: 2 });
@@ -57,7 +57,7 @@ describe.each(KERNEL_VERSIONS)('monitoring, on %s', (version) => {
   });
 
   it('thp_split_page_failed counts one that a pin prevents', () => {
-    const { fill, kernel, process } = boot(version);
+    const { fill, kernel, process } = testMachine(version);
     const address = fill();
     process.pin(address);
     errnoOf(() => process.followPage(address, { split: true }));
@@ -65,7 +65,7 @@ describe.each(KERNEL_VERSIONS)('monitoring, on %s', (version) => {
   });
 
   it('thp_deferred_split_page counts a page as it is queued', () => {
-    const { fill, kernel, process } = boot(version);
+    const { fill, kernel, process } = testMachine(version);
     const address = fill();
     process.munmap(address, PAGE);
     process.munmap(address + PAGE, PAGE);
@@ -76,14 +76,14 @@ describe.each(KERNEL_VERSIONS)('monitoring, on %s', (version) => {
     ['mprotect', (process, address) => process.mprotect(address, PAGE, 'r')],
     ['munmap', (process, address) => process.munmap(address, PAGE)],
   ])('thp_split_pmd counts %s of a part, which leaves the page whole', (_name, cut) => {
-    const { counting, fill, huge, pageAt, process } = boot(version);
+    const { counting, fill, huge, pageAt, process } = testMachine(version);
     const address = fill();
     expect(counting(() => cut(process, address))).toMatchObject({ thp_split_pmd: 1, thp_split_page: 0 });
     expect([huge(), pageAt(address + PAGE).order]).toEqual([0, 9]);
   });
 
   it('thp_zero_page_alloc counts making the huge zero page, and not mapping it', () => {
-    const { kernel, map, process } = boot(version);
+    const { kernel, map, process } = testMachine(version);
     process.read(map(4 * HUGE), 4 * HUGE);
     expect(kernel.counters().thp_zero_page_alloc).toBe(1);
     process.exit();
@@ -94,7 +94,7 @@ describe.each(KERNEL_VERSIONS)('monitoring, on %s', (version) => {
   });
 
   it('thp_zero_page_alloc_failed counts a read that had to do with small pages', () => {
-    const { kernel, map, pageAt, process } = boot(version);
+    const { kernel, map, pageAt, process } = testMachine(version);
     kernel.fragment({ unmovable: 1 });
     const address = map();
     process.read(address);
@@ -105,7 +105,7 @@ describe.each(KERNEL_VERSIONS)('monitoring, on %s', (version) => {
     [0, { compact_stall: 1, compact_success: 1, compact_fail: 0 }],
     [1, { compact_stall: 1, compact_success: 0, compact_fail: 1 }],
   ])('compact_stall counts a wait, which succeeds or fails (unmovable: %i)', (unmovable, expected) => {
-    const { fill, kernel } = boot(version, { defrag: 'always' });
+    const { fill, kernel } = testMachine(version, { defrag: 'always' });
     kernel.fragment({ unmovable });
     fill();
     expect(parseVmstat(kernel.vmstat())).toMatchObject(expected);
@@ -113,7 +113,7 @@ describe.each(KERNEL_VERSIONS)('monitoring, on %s', (version) => {
 
   it('the trace shows which allocation stalled, and the clock for how long', () => {
     const stallOf = (stride) => {
-      const { fill, kernel } = boot(version, { defrag: 'always' }, { trace: true });
+      const { fill, kernel } = testMachine(version, { defrag: 'always' }, { trace: true });
       kernel.fragment({ stride });
       const address = fill();
       const events = kernel.takeEvents();
@@ -126,7 +126,7 @@ describe.each(KERNEL_VERSIONS)('monitoring, on %s', (version) => {
 
 describe('monitoring, as only the document has it', () => {
   it('thp_fault_alloc counts a copy on write too', () => {
-    const { counting, fill, huge, process } = boot('4.12');
+    const { counting, fill, huge, process } = testMachine('4.12');
     const address = fill();
     const child = process.fork();
     expect(counting(() => process.write(address, 1, 2))).toMatchObject({ thp_fault_alloc: 1, thp_split_pmd: 0 });
@@ -134,7 +134,7 @@ describe('monitoring, as only the document has it', () => {
   });
 
   it('pgmigrate_success counts the pages that move, and compact_migrate_scanned those examined', () => {
-    const { fill, kernel } = boot('4.12', { defrag: 'always' });
+    const { fill, kernel } = testMachine('4.12', { defrag: 'always' });
     kernel.fragment({ stride: '64K' });
     fill(4 * HUGE);
     const { pgmigrate_success, compact_migrate_scanned } = parseVmstat(kernel.vmstat());
@@ -143,7 +143,7 @@ describe('monitoring, as only the document has it', () => {
   });
 
   it('pgmigrate_fail counts a page that would not move', () => {
-    const { fill, kernel, process } = boot('4.12', { defrag: 'always' });
+    const { fill, kernel, process } = testMachine('4.12', { defrag: 'always' });
     const address = fill(8 * HUGE, { advice: 'nohugepage' });
     for (let offset = 0; offset < 8 * HUGE; offset += HUGE) process.pin(address + offset);
     kernel.fragment();

@@ -1,12 +1,12 @@
 import { describe, expect, it } from 'vitest';
 import { KERNEL_VERSIONS } from '../../../lib/model';
-import { boot, errnoOf, HUGE, PAGE } from '../machine';
+import { errnoOf, HUGE, PAGE, testMachine } from '../machine';
 
 const TAIL = 5 * PAGE;
 
 describe.each(KERNEL_VERSIONS)('references and splits, on %s', (version) => {
   it.each(['anonymous', 'hugetlb'])('get_user_pages and follow_page give heads and tails of %s memory', (backing) => {
-    const { fill, kernel, process } = boot(version, {}, { hugetlbPages: 1 });
+    const { fill, kernel, process } = testMachine(version, {}, { hugetlbPages: 1 });
     const address = fill(HUGE, { backing });
     const [head, tail] = process.pin(address, 2 * PAGE);
     expect([tail, process.followPage(address + PAGE)]).toEqual([head + 1, head + 1]);
@@ -14,7 +14,7 @@ describe.each(KERNEL_VERSIONS)('references and splits, on %s', (version) => {
   });
 
   it('a reference to a tail is counted on the head, and a tail stays at zero', () => {
-    const { fill, pageAt, process } = boot(version);
+    const { fill, pageAt, process } = testMachine(version);
     const address = fill();
     const counts = () => [pageAt(address).refcount, pageAt(address + TAIL).refcount];
     process.pin(address + TAIL);
@@ -24,7 +24,7 @@ describe.each(KERNEL_VERSIONS)('references and splits, on %s', (version) => {
   });
 
   it.each([0, TAIL])('a pin at offset %i stops any split of the page, until it is dropped', (offset) => {
-    const { fill, huge, process } = boot(version);
+    const { fill, huge, process } = testMachine(version);
     const address = fill();
     process.pin(address + offset);
     process.split(address);
@@ -36,13 +36,13 @@ describe.each(KERNEL_VERSIONS)('references and splits, on %s', (version) => {
   });
 
   it('FOLL_SPLIT returns a small page, and leaves a hugetlb page alone', () => {
-    const { fill, kernel, process } = boot(version, {}, { hugetlbPages: 1 });
+    const { fill, kernel, process } = testMachine(version, {}, { hugetlbPages: 1 });
     const orderOf = (address) => kernel.page(process.followPage(address + TAIL, { split: true })).order;
     expect([orderOf(fill()), orderOf(fill(HUGE, { backing: 'hugetlb' }))]).toEqual([0, 9]);
   });
 
   it('a PMD can always be split: pinned, shared, and with no memory free', () => {
-    const { fill, huge, kernel, process } = boot(version);
+    const { fill, huge, kernel, process } = testMachine(version);
     const address = fill(2 * HUGE);
     const child = process.fork();
     kernel.getPageUnlessZero(process.followPage(address));
@@ -52,7 +52,7 @@ describe.each(KERNEL_VERSIONS)('references and splits, on %s', (version) => {
   });
 
   it('mremap to an unaligned address falls back to PTEs, and keeps the contents', () => {
-    const { counting, fill, huge, process, rss } = boot(version);
+    const { counting, fill, huge, process, rss } = testMachine(version);
     const address = fill();
     process.write(address + TAIL, 1, 9);
     const target = 100 * HUGE + PAGE;
@@ -61,7 +61,7 @@ describe.each(KERNEL_VERSIONS)('references and splits, on %s', (version) => {
   });
 
   it('a PMD counts in compound_mapcount, and a PTE in the mapcount of its own page', () => {
-    const { fill, pageAt, process } = boot(version);
+    const { fill, pageAt, process } = testMachine(version);
     const address = fill();
     const child = process.fork();
     expect(pageAt(address + TAIL)).toMatchObject({ compoundMapcount: 2, mapcount: 0 });
@@ -72,7 +72,7 @@ describe.each(KERNEL_VERSIONS)('references and splits, on %s', (version) => {
   });
 
   it('a split shares out the references of the mappings, and loses none of them', () => {
-    const { fill, pageAt, process, rss } = boot(version);
+    const { fill, pageAt, process, rss } = testMachine(version);
     const address = fill();
     const child = process.fork();
     child.munmap(address + TAIL, PAGE);
@@ -83,7 +83,7 @@ describe.each(KERNEL_VERSIONS)('references and splits, on %s', (version) => {
   });
 
   it('the pages of a file are only unmapped by a split, and a fault finds them again', () => {
-    const { fill, process, rss } = boot(version, { shmem_enabled: 'always' });
+    const { fill, process, rss } = testMachine(version, { shmem_enabled: 'always' });
     const address = fill(HUGE, { backing: 'shared' });
     process.split(address);
     expect(rss()).toBe(0);
@@ -92,7 +92,7 @@ describe.each(KERNEL_VERSIONS)('references and splits, on %s', (version) => {
   });
 
   it('a scanner can take a reference to a head, but to a tail only after the split', () => {
-    const { fill, kernel, process } = boot(version);
+    const { fill, kernel, process } = testMachine(version);
     const address = fill();
     const head = process.followPage(address);
     expect([kernel.getPageUnlessZero(head + 1), kernel.getPageUnlessZero(head)]).toEqual([false, true]);
@@ -107,7 +107,7 @@ describe.each(KERNEL_VERSIONS)('references and splits, on %s', (version) => {
     ['MADV_DONTNEED', (process, address) => process.madvise(address, HUGE / 2, 'dontneed')],
   ])('%s of a part frees nothing until memory pressure splits the page', (_name, discard) => {
     // Or khugepaged would fill the hole again.
-    const { fill, kernel, pageAt, process } = boot(version, { 'khugepaged/max_ptes_none': 0 });
+    const { fill, kernel, pageAt, process } = testMachine(version, { 'khugepaged/max_ptes_none': 0 });
     const address = fill();
     const freeBytes = kernel.freeBytes;
     discard(process, address);
@@ -119,7 +119,7 @@ describe.each(KERNEL_VERSIONS)('references and splits, on %s', (version) => {
   });
 
   it('exit frees a page that crosses two mappings without ever splitting it', () => {
-    const { fill, kernel, process } = boot(version);
+    const { fill, kernel, process } = testMachine(version);
     const freeBytes = kernel.freeBytes;
     process.mprotect(fill(), HUGE / 2, 'r');
     process.exit();
@@ -130,7 +130,7 @@ describe.each(KERNEL_VERSIONS)('references and splits, on %s', (version) => {
 
 describe.each(['4.12', '6.1'])('PageDoubleMap, on %s', (version) => {
   it('is set when one PMD of several is split, and adds one to every mapcount until the last PMD goes', () => {
-    const { fill, pageAt, process } = boot(version);
+    const { fill, pageAt, process } = testMachine(version);
     const address = fill();
     const [first, second] = [process.fork(), process.fork()];
     process.mprotect(address, PAGE, 'r');
@@ -142,14 +142,14 @@ describe.each(['4.12', '6.1'])('PageDoubleMap, on %s', (version) => {
   });
 
   it('is not set when the only PMD is split', () => {
-    const { fill, pageAt, process } = boot(version);
+    const { fill, pageAt, process } = testMachine(version);
     const address = fill();
     process.mprotect(address, PAGE, 'r');
     expect(pageAt(address + TAIL)).toMatchObject({ doubleMap: false, mapcount: 1 });
   });
 
   it('says only that PTEs may map the page: it outlasts them', () => {
-    const { fill, pageAt, process } = boot(version);
+    const { fill, pageAt, process } = testMachine(version);
     const address = fill();
     const child = process.fork();
     child.mprotect(address, PAGE, 'r');
@@ -158,14 +158,14 @@ describe.each(['4.12', '6.1'])('PageDoubleMap, on %s', (version) => {
   });
 
   it("each PMD of a file's page counts in the mapcount of all its pages", () => {
-    const { fill, pageAt, process } = boot(version, { shmem_enabled: 'always' });
+    const { fill, pageAt, process } = testMachine(version, { shmem_enabled: 'always' });
     const address = fill(HUGE, { backing: 'shared' });
     process.fork().read(address);
     expect(pageAt(address + TAIL)).toMatchObject({ doubleMap: false, compoundMapcount: 2, mapcount: 2 });
   });
 
   it("a file's page gets it with its first PTE, and keeps it while it is in the file", () => {
-    const { fill, kernel, process } = boot(version, { shmem_enabled: 'always' });
+    const { fill, kernel, process } = testMachine(version, { shmem_enabled: 'always' });
     const address = fill(HUGE, { backing: 'shared' });
     const head = process.followPage(address);
     const child = process.fork();
@@ -181,13 +181,13 @@ describe.each(['4.12', '6.1'])('PageDoubleMap, on %s', (version) => {
 
 describe('splitting, as only the document has it', () => {
   it('reclaim splits an old huge page before it swaps it out', () => {
-    const { counting, fill, kernel } = boot('4.12', {}, { swap: '16M' });
+    const { counting, fill, kernel } = testMachine('4.12', {}, { swap: '16M' });
     fill();
     expect(counting(() => kernel.reclaim(HUGE))).toMatchObject({ thp_split_page: 1, pswpout: 512 });
   });
 
   it('reclaim leaves a pinned one where it is', () => {
-    const { fill, huge, kernel, process } = boot('4.12', {}, { swap: '16M' });
+    const { fill, huge, kernel, process } = testMachine('4.12', {}, { swap: '16M' });
     process.pin(fill());
     expect([kernel.reclaim(HUGE), huge()]).toEqual([0, HUGE]);
   });

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { KERNEL_VERSIONS } from '../../../lib/model';
-import { boot, errnoOf, HUGE, MiB } from '../machine';
+import { errnoOf, HUGE, MiB, testMachine } from '../machine';
 
 describe.each(KERNEL_VERSIONS)('the settings, on %s', (version) => {
   it.each([
@@ -8,12 +8,14 @@ describe.each(KERNEL_VERSIONS)('the settings, on %s', (version) => {
     ['madvise', 'always [madvise] never\n'],
     ['never', 'always madvise [never]\n'],
   ])('enabled takes %s, from sysfs or from the command line', (mode, text) => {
-    expect(boot(version, { enabled: mode }).kernel.readSysfs('enabled')).toBe(text);
-    expect(boot(version, {}, { boot: `quiet transparent_hugepage=${mode}` }).kernel.readSysfs('enabled')).toBe(text);
+    expect(testMachine(version, { enabled: mode }).kernel.readSysfs('enabled')).toBe(text);
+    expect(testMachine(version, {}, { boot: `quiet transparent_hugepage=${mode}` }).kernel.readSysfs('enabled')).toBe(
+      text,
+    );
   });
 
   it('the boot parameter is only a default', () => {
-    const { fill, huge, kernel } = boot(version, {}, { boot: 'transparent_hugepage=never' });
+    const { fill, huge, kernel } = testMachine(version, {}, { boot: 'transparent_hugepage=never' });
     fill();
     expect(huge()).toBe(0);
     kernel.writeSysfs('enabled', 'always');
@@ -22,7 +24,7 @@ describe.each(KERNEL_VERSIONS)('the settings, on %s', (version) => {
   });
 
   it('a change of enabled leaves existing pages as they are', () => {
-    const { fill, huge, kernel } = boot(version);
+    const { fill, huge, kernel } = testMachine(version);
     fill();
     kernel.writeSysfs('enabled', 'never');
     fill();
@@ -31,7 +33,7 @@ describe.each(KERNEL_VERSIONS)('the settings, on %s', (version) => {
   });
 
   it('a program that started under never is not registered with khugepaged, and one started later is', () => {
-    const { fill, huge, kernel } = boot(version, { enabled: 'never' });
+    const { fill, huge, kernel } = testMachine(version, { enabled: 'never' });
     fill();
     kernel.writeSysfs('enabled', 'always');
     kernel.sleep(60_000);
@@ -43,13 +45,13 @@ describe.each(KERNEL_VERSIONS)('the settings, on %s', (version) => {
   });
 
   it('hpage_pmd_size gives the size in bytes, and cannot be written', () => {
-    const { kernel, knob } = boot(version);
+    const { kernel, knob } = testMachine(version);
     expect(knob('hpage_pmd_size')).toBe(HUGE);
     expect(errnoOf(() => kernel.writeSysfs('hpage_pmd_size', 4096))).toBe('EACCES');
   });
 
   it('reads share one huge zero page, unless use_zero_page is 0', () => {
-    const { kernel, map, pageAt, process, rss } = boot(version);
+    const { kernel, map, pageAt, process, rss } = testMachine(version);
     const address = map(4 * HUGE);
     process.read(address, 2 * HUGE);
     expect(pageAt(address)).toEqual(pageAt(address + HUGE));
@@ -64,7 +66,7 @@ describe.each(KERNEL_VERSIONS)('the settings, on %s', (version) => {
 
   describe('defrag', () => {
     it('is madvise by default', () => {
-      expect(boot(version).kernel.readSysfs('defrag')).toBe('always defer defer+madvise [madvise] never\n');
+      expect(testMachine(version).kernel.readSysfs('defrag')).toBe('always defer defer+madvise [madvise] never\n');
     });
 
     const effects = [
@@ -81,7 +83,7 @@ describe.each(KERNEL_VERSIONS)('the settings, on %s', (version) => {
     ];
 
     it.each(effects)('%s with advice %s: a fault on fragmented memory %s', (defrag, advice, effect) => {
-      const { fill, huge, kernel } = boot(version, { defrag, 'khugepaged/defrag': 0 });
+      const { fill, huge, kernel } = testMachine(version, { defrag, 'khugepaged/defrag': 0 });
       kernel.fragment();
       fill(HUGE, { advice });
       expect([huge(), kernel.stallMs > 0]).toEqual(effect === 'stalls' ? [HUGE, true] : [0, false]);
@@ -95,7 +97,7 @@ describe.each(KERNEL_VERSIONS)('the settings, on %s', (version) => {
       ['always', 'the fault itself', true],
       ['defer', 'only kswapd', false],
     ])('%s on memory that is full of cache: %s reclaims', (defrag, _who, isDirect) => {
-      const { kernel, map, process } = boot(version, { defrag, 'khugepaged/defrag': 0 });
+      const { kernel, map, process } = testMachine(version, { defrag, 'khugepaged/defrag': 0 });
       kernel.fragment();
       kernel.cache('1G');
       // Later kernels reclaim only for a mapping that asked for huge pages.
@@ -107,7 +109,7 @@ describe.each(KERNEL_VERSIONS)('the settings, on %s', (version) => {
     });
 
     it('never still takes a huge page that is free', () => {
-      const { fill, huge } = boot(version, { defrag: 'never' });
+      const { fill, huge } = testMachine(version, { defrag: 'never' });
       fill(8 * MiB);
       expect(huge()).toBe(8 * MiB);
     });

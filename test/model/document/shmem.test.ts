@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { KERNEL_VERSIONS } from '../../../lib/model';
-import { boot, errnoOf, HUGE, PAGE } from '../machine';
+import { errnoOf, HUGE, PAGE, testMachine } from '../machine';
 
 const TMPFS = { backing: 'tmpfs', mount: 'm' };
 
@@ -25,23 +25,25 @@ const POLICIES = [
 describe.each(KERNEL_VERSIONS)('tmpfs and shmem, on %s', (version) => {
   it.each(POLICIES)('huge=%s with advice %s gives huge pages inside the file and across its end: %j', (...row) => {
     const [policy, advice, expected] = row;
-    const machine = boot(version);
+    const machine = testMachine(version);
     machine.kernel.mount('m', policy);
     expect(hugeAtStartAndEnd(machine, { ...TMPFS, advice })).toEqual(expected);
   });
 
   it.each(POLICIES)('shmem_enabled=%s with advice %s does the same for a memfd: %j', (policy, advice, expected) => {
-    expect(hugeAtStartAndEnd(boot(version, { shmem_enabled: policy }), { backing: 'memfd', advice })).toEqual(expected);
+    expect(hugeAtStartAndEnd(testMachine(version, { shmem_enabled: policy }), { backing: 'memfd', advice })).toEqual(
+      expected,
+    );
   });
 
   it('the default policy is never', () => {
-    const { fill, huge } = boot(version);
+    const { fill, huge } = testMachine(version);
     for (const backing of ['tmpfs', 'memfd']) fill(HUGE, { backing, advice: 'hugepage' });
     expect(huge()).toBe(0);
   });
 
   it('a remount to never breaks nothing up, and only stops more', () => {
-    const { huge, kernel, map, process } = boot(version);
+    const { huge, kernel, map, process } = testMachine(version);
     kernel.mount('m', 'always');
     const address = map(3 * HUGE, TMPFS);
     process.write(address, HUGE);
@@ -54,7 +56,7 @@ describe.each(KERNEL_VERSIONS)('tmpfs and shmem, on %s', (version) => {
   });
 
   it.each(['sysv', 'memfd', 'shared'])('shmem_enabled governs %s memory, and no mounted tmpfs', (backing) => {
-    const { fill, huge, kernel } = boot(version, { shmem_enabled: 'always' });
+    const { fill, huge, kernel } = testMachine(version, { shmem_enabled: 'always' });
     kernel.mount('m', 'never');
     fill(HUGE, TMPFS);
     expect(huge()).toBe(0);
@@ -66,7 +68,7 @@ describe.each(KERNEL_VERSIONS)('tmpfs and shmem, on %s', (version) => {
     ['deny', 'always', 0],
     ['force', 'never', 2 * HUGE],
   ])('%s overrides every mount, even huge=%s', (mode, policy, expected) => {
-    const { fill, huge, kernel } = boot(version, { shmem_enabled: mode });
+    const { fill, huge, kernel } = testMachine(version, { shmem_enabled: mode });
     kernel.mount('m', policy);
     fill(HUGE, TMPFS);
     fill(HUGE, { backing: 'shared' });
@@ -74,7 +76,7 @@ describe.each(KERNEL_VERSIONS)('tmpfs and shmem, on %s', (version) => {
   });
 
   it('deny and force are not policies of a mount', () => {
-    const { kernel } = boot(version);
+    const { kernel } = testMachine(version);
     for (const policy of ['deny', 'force']) expect(() => kernel.mount('m', policy)).toThrow(TypeError);
     expect(errnoOf(() => kernel.writeSysfs('shmem_enabled', 'madvise'))).toBe('EINVAL');
   });

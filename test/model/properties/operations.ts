@@ -79,6 +79,7 @@ export const operation = fc.oneof(
   kind(5, 'mmap', { backing, isShort: fc.boolean() }),
   kind(1, 'munmap'),
   kind(2, 'mremap', { to: range, moves: fc.boolean() }),
+  kind(1, 'truncate', { to: range, value: fc.integer({ min: 1, max: 255 }), between: calls }),
   kind(2, 'fork'),
 );
 

@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { KERNEL_VERSIONS } from '../../../lib/model';
-import { boot, KiB, MiB, PAGE } from '../machine';
+import { KiB, MiB, PAGE, testMachine } from '../machine';
+import { PROFILE_CHOICES } from '../../../lib/model/terms/profiles';
 import { operation, settings } from './operations';
 import { Trial } from './trial';
 
@@ -92,6 +93,20 @@ describe.each(KERNEL_VERSIONS)('random operations under memory pressure, on %s',
   });
 });
 
+describe('random operations under memory pressure, with any mix of the fields of the profiles', () => {
+  const fields = Object.entries(PROFILE_CHOICES).map(([field, choices]) => [field, fc.constantFrom(...choices)]);
+  const mixed = fc.tuple(conditions, fc.record(Object.fromEntries(fields)));
+  const operations = fc.array(operation, { maxLength: 150, size: 'max' });
+
+  it('keep the same invariants', () => {
+    const [{ runs, ...machine }] = MACHINES;
+    const drawnConditions = mixed.map(([drawn, profileChanges]) => ({ ...drawn, profileChanges }));
+    const property = fc.property(drawnConditions, operations, (...drawn) => void run(machine, ...drawn));
+    const { counterexample } = fc.check(property, { seed, numRuns: runs * scale, unbiased: true, endOnFailure: true });
+    if (counterexample) throw shortestFailure(machine, ...counterexample);
+  });
+});
+
 describe('the ledger', () => {
   const range = { slot: 0, skew: 0, slots: 1, extra: 0 };
 
@@ -114,7 +129,7 @@ describe.each(KERNEL_VERSIONS)('a pinned page that has left its file, on %s', (v
     ['munmap', (process, address) => process.munmap(address, PAGE)],
     ['MADV_REMOVE', (process, address) => process.madvise(address, PAGE, 'remove')],
   ])('by %s is out of the reach of reclaim', (_name, remove) => {
-    const { fill, kernel, process } = boot(version, {}, { memory: 16 * MiB, swap: MiB });
+    const { fill, kernel, process } = testMachine(version, {}, { memory: 16 * MiB, swap: MiB });
     const address = fill(PAGE, { backing: 'memfd' });
     const [frame] = process.pin(address);
     remove(process, address);

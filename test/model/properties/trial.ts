@@ -1,3 +1,4 @@
+import { expect } from 'vitest';
 import { Kernel, KernelError } from '../../../lib/model';
 import { Ledger } from './ledger';
 
@@ -91,6 +92,23 @@ export class Trial {
     const errno = attempt(() => process.madvise(address, length, advice));
     // ENOMEM reports a hole, after the rest has been advised.
     ledger.advise(start, count, advice, !errno || errno === 'ENOMEM');
+  }
+
+  /** Resizes a file of its own, which the ledger does not follow, between a write to it and a check of what is left. */
+  truncate({ process, length, value, to, between }) {
+    const newBytes = this.#rangeOf(to).length;
+    const descriptor = process.createFile(length, { backing: 'tmpfs', mount: 'tmp' });
+    const address = process.mmap(length, { descriptor });
+    const wasWritten = !attempt(() => process.write(address, length, value));
+    attempt(() => between({ kernel: this.kernel, process, address, length }));
+    if (!attempt(() => process.truncate(descriptor, newBytes)) && wasWritten) {
+      const expected = Array.from({ length: length / this.kernel.pageSize }, (_, page) =>
+        page * this.kernel.pageSize < newBytes ? value : 0,
+      );
+      expect([...process.contents(address, length)]).toEqual(expected);
+    }
+    this.kernel.checkInvariants();
+    attempt(() => [process.munmap(address, length), process.close(descriptor)]);
   }
 
   fork({ process, ledger }) {

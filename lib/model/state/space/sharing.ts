@@ -8,7 +8,8 @@ const FEWEST_TRACKED_PAGES = 4;
 
 /** Called after the folio's own totals have changed by `change`. */
 export function trackSharers({ frames, profile }: State, head: number, { pid }: AddressSpace, change: number): void {
-  if (profile.sharedMeans !== 'tracked' || frames.pagesOf(head) < FEWEST_TRACKED_PAGES) return;
+  const isNeeded = profile.sharedMeans === 'tracked' || profile.reusesCompoundPage === 'if-folio-unshared';
+  if (!isNeeded || frames.pagesOf(head) < FEWEST_TRACKED_PAGES) return;
   const { sharerPid: pids, sharerMappings: counts } = frames;
   const [first, second] = [head + 2, head + 3];
   let record = pids[first] === pid ? first : pids[second] === pid ? second : undefined;
