@@ -24,7 +24,7 @@ function workloadAsBase64() {
 beforeAll(async () => {
   const job = {
     kernel: '6.12',
-    boot: 'numa=fake=2',
+    numaNodes: 2,
     files: {
       'cases.cjs': readFileSync(join(__dirname, 'doctor', 'cases.cjs'), 'utf8'),
       'workload.txt': workloadAsBase64(),

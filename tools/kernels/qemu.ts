@@ -19,6 +19,8 @@ export interface GuestJob {
   boot?: string;
   /** 1024 by default. The kernel turns THP off below 512. */
   memoryMiB?: number;
+  /** Among how many NUMA nodes the memory is divided. */
+  numaNodes?: number;
   /** The guest is stopped when it has printed nothing for this long. Ten minutes by default. */
   silenceLimitMs?: number;
 }
@@ -33,10 +35,18 @@ const KERNEL_OPTIONS = [
   'no_timer_check nosoftlockup tsc=reliable rcupdate.rcu_cpu_stall_suppress=1',
 ];
 
+function numaArguments({ numaNodes = 0, memoryMiB = 1024 }: GuestJob): string[] {
+  return Array.from({ length: numaNodes }, (_, node) => [
+    ['-object', `memory-backend-ram,id=node${node},size=${memoryMiB / numaNodes}M`],
+    ['-numa', `node,memdev=node${node}`],
+  ]).flat(2);
+}
+
 function qemuArguments(job: GuestJob, platform: Platform, scratch: string): string[] {
   return [
     // One CPU keeps the kernel's per-CPU batches repeatable.
     ['-accel', 'tcg,tb-size=256', '-smp', '1', '-m', String(job.memoryMiB ?? 1024)],
+    numaArguments(job),
     ['-nodefaults', '-display', 'none', '-nic', 'none', '-no-reboot'],
     ['-serial', `file:${join(scratch, 'console')}`, ...platform.machine],
     ['-kernel', platform.kernel.image, '-append', [platform.ports, ...KERNEL_OPTIONS, job.boot ?? ''].join(' ')],

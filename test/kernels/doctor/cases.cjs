@@ -178,7 +178,8 @@ const cases = {
     atMost(cost(), MiB);
     sh('umount /mnt/b');
   },
-  'min-free-raised'() {
+  async 'min-free-raised'() {
+    await start('512 advised');
     const available = () => host().readHost().meminfo.MemAvailable;
     const before = available();
     sh(find('min-free-raised').fix);
