@@ -4,13 +4,15 @@ import { formatBytes } from '../../common/sizes';
 import { printable } from '../../common/text';
 import { type Facts, readFacts } from '../../host/diagnosis/facts';
 import { explainMappings, isLarge, type MappingReason } from '../../host/diagnosis/mapping-reasons';
-import { emptyFiles, openHost } from '../../host/files/host-files';
+import { openHost } from '../../host/files/host-files';
 import { geometryOf } from '../../host/pages/geometry';
 import { addRuns, type MappingWithRuns } from '../../host/pages/process-map';
 import type { PageRun } from '../../host/pages/runs';
 import { type Cell, stripOf } from '../../host/pages/strip';
 import { hugeBytesOf } from '../../host/parse/mapping';
 import { type LooseFields, parseSmapsExcerpt } from '../../host/parse/smaps';
+import { parseTranscript } from '../../host/parse/transcript';
+import { snapshotOfFiles } from '../../host/snapshot/report-file';
 import { describeCoverage, type KnownTotals, knownTotalsOf } from '../../host/process/totals';
 import { displayName, readTextFile } from '../../host/files/text-file';
 import { examples } from '../input/arguments';
@@ -45,6 +47,7 @@ const GLYPHS: Record<Cell, string> = {
   zero: colour.cyan('z'),
   empty: colour.dim('.'),
 };
+const MOST_REPORT_LENGTH = 1_000_000;
 const STRIP_MARGIN_COLUMNS = 20;
 
 function withReasons(mappings: readonly MappingWithRuns[], facts: Facts): MapEntry[] {
@@ -57,8 +60,11 @@ function readMap(target: string, flags: SourceFlags): MemoryMap {
     if ((flags.root ?? flags.snapshot) !== undefined) {
       throw new HugePagesError('ERR_HUGEPAGES_USAGE', 'with --snapshot or --root, give a pid and not a file');
     }
-    const { mappings, loose } = parseSmapsExcerpt(readTextFile(target), { file: displayName(target) });
-    return { mappings: withReasons(mappings, readFacts(emptyFiles)), loose: loose.length > 0 ? loose : undefined };
+    const text = readTextFile(target);
+    const { mappings, loose } = parseSmapsExcerpt(text, { file: displayName(target) });
+    // A report often shows the host's settings beside the mappings.
+    const host = snapshotOfFiles(text.length <= MOST_REPORT_LENGTH ? parseTranscript(text) : {});
+    return { mappings: withReasons(mappings, readFacts(openHost(host))), loose: loose.length > 0 ? loose : undefined };
   }
   const pid = Number(target);
   const facts = readFacts(openHost(sourceFrom(flags)), pid);
@@ -128,7 +134,7 @@ function matters(mapping: MappingWithRuns, blockBytes: number): boolean {
 function printReasons(shown: readonly MapEntry[]): void {
   const reasons = new Map(shown.flatMap(({ reason }) => (reason ? [[reason.message, reason] as const] : [])));
   for (const { code, message, fix } of reasons.values()) {
-    print(wrap(`${colour.bold(code)}: ${printable(message)}`));
+    print(`${colour.bold(code)}\n${wrap(printable(message), '  ')}`);
     if (fix !== undefined) print(`  $ ${printable(fix)}`);
   }
   if (reasons.size > 0) print();

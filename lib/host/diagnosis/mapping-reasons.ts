@@ -9,6 +9,7 @@ import type { Remedy } from './finding';
 import { CLEAR_PRCTL_COMMAND, remountCommand } from './fixes';
 import { remedy } from './remedy';
 import { cgroupTight, fragmentation, nodeFragmentation } from './rules/supply';
+import { type Runtime, runtimeOf } from './runtimes';
 
 export interface MappingReason extends Remedy {
   /** Stable, to branch on. The wording may change. */
@@ -21,6 +22,7 @@ interface Subject {
   mapping: Mapping;
   backing: Backing;
   blockBytes: number;
+  runtime: Runtime;
   /** Undefined where VmFlags is missing. */
   isAdvised: boolean | undefined;
 }
@@ -130,8 +132,8 @@ const shmem: Check = ({ facts, backing, mapping, isAdvised }) => {
   };
 };
 
-const mode: Check = ({ facts, backing, mapping, isAdvised }) => {
-  const { policy, settings, process } = facts;
+const mode: Check = ({ facts, backing, mapping, isAdvised, runtime }) => {
+  const { policy, settings } = facts;
   if (backing.kind !== 'anonymous' || mapping.thpEligible) return undefined;
   if (policy.mode === 'never') {
     const code = policy.overridden && settings.enabled !== 'never' ? 'size-override' : 'mode-never';
@@ -141,10 +143,8 @@ const mode: Check = ({ facts, backing, mapping, isAdvised }) => {
   if (policy.mode !== 'madvise' || isAdvised) return undefined;
   return {
     code: 'not-advised',
-    message: `The mode is madvise, and the program ${isAdvised === false ? 'has not asked' : 'seems not to have asked'} for huge pages here with MADV_HUGEPAGE. The command restarts it so that it asks. That covers Node, and malloc from glibc 2.35; other runtimes have a flag, such as Java's -XX:+UseTransparentHugePages.`,
-    fix: /^node/.test(process?.name ?? '')
-      ? 'hugepages run -- node app.js'
-      : 'GLIBC_TUNABLES=glibc.malloc.hugetlb=1 PROGRAM',
+    message: `The mode is madvise, and the program ${isAdvised === false ? 'has not asked' : 'seems not to have asked'} for huge pages here with MADV_HUGEPAGE. ${runtime.advice}`,
+    fix: runtime.fix,
   };
 };
 
@@ -206,11 +206,12 @@ const CHECKS = [device, prctl, adviceAgainst, file, alignment, shmem, mode, inel
 /** A reason for each large mapping that has fewer huge pages than it could hold, at the same index. */
 export function explainMappings(facts: Facts, mappings: readonly Mapping[]): (MappingReason | undefined)[] {
   const { blockBytes } = geometryOf(mappings, facts.policy.pmdSizeBytes);
+  const runtime = runtimeOf(mappings);
   return mappings.map((mapping) => {
     if (!isWanting(mapping, blockBytes)) return undefined;
     const backing = backingOf(mapping, facts.tmpfs);
     if (backing.kind === 'hugetlb') return undefined;
-    const subject = { facts, mapping, backing, blockBytes, isAdvised: mapping.flags?.includes('hg') };
+    const subject = { facts, mapping, backing, blockBytes, runtime, isAdvised: mapping.flags?.includes('hg') };
     for (const check of CHECKS) {
       const reason = check(subject);
       if (reason) return present(reason);

@@ -5,9 +5,12 @@ import { geometryOf } from '../pages/geometry';
 import { hugeBytesOf, type Mapping } from '../parse/mapping';
 import { backingOf } from '../process/backing';
 import { type KnownTotals, knownTotalsOf } from '../process/totals';
-import type { Facts, ProcessFacts } from './facts';
+import { type Facts, type ProcessFacts, smallPagesPerHuge } from './facts';
 import { type Finding, lines } from './finding';
 import { explainMappings, type MappingReason } from './mapping-reasons';
+import { remedy } from './remedy';
+import { describeRefill, STOP_REFILL } from './rules/bloat';
+import { NODE, runtimeOf } from './runtimes';
 
 export interface ProcessDiagnosis extends Pick<KnownTotals, 'rssBytes' | 'hugeBytes' | 'coverage'> {
   pid?: number;
@@ -74,13 +77,13 @@ export function reasonFindings(process: ProcessFacts, explained: readonly Explai
     const bytes = sum(mappings, smallBytesOf);
     // A program's code is in files, and that is nothing to mend.
     const matters = isNotable(bytes, process) && !['file-backed', 'device-memory'].includes(reason.code);
-    const { code, message, ...remedy } = reason;
+    const { code, message, ...commands } = reason;
     const finding: Finding = {
       code,
       severity: matters ? 'warning' : 'info',
       message,
       evidence: describeMappings(mappings),
-      ...remedy,
+      ...commands,
     };
     return { finding, bytes };
   })
@@ -95,14 +98,39 @@ function smallMappings(facts: Facts, process: ProcessFacts): Finding[] {
   );
   const bytes = sum(small, smallBytesOf);
   if (!isNotable(bytes, process)) return [];
-  const isNode = /^node/.test(process.name ?? '');
+  const isNode = runtimeOf(process.mappings) === NODE;
   return [
     {
       code: 'small-mappings',
       severity: 'warning',
       message: `Much of its memory is in mappings smaller than ${formatBytes(blockBytes)}, which no setting can put on huge pages.${isNode ? " V8's heap is made so, and the command joins it." : ''}`,
       evidence: [`${small.length} such mappings hold ${formatBytes(bytes)}`],
-      fix: isNode ? 'hugepages run -- node app.js' : undefined,
+      fix: isNode ? NODE.fix : undefined,
+    },
+  ];
+}
+
+/** Small pages among holes, where huge pages are allowed, are what khugepaged fills up. */
+function awaitingRefill(facts: Facts, process: ProcessFacts, explained: readonly Explained[]): Finding[] {
+  const refill = describeRefill(facts);
+  const growthOf = (mapping: Mapping): number =>
+    Math.min(
+      Number(mapping.end - mapping.start) - (mapping.rssBytes ?? 0),
+      smallBytesOf(mapping) * smallPagesPerHuge(facts),
+    );
+  const sparse = explained
+    .filter(({ mapping, reason }) => reason.code === 'small-for-now' && backingOf(mapping, []).kind === 'anonymous')
+    .map(({ mapping }) => mapping)
+    .filter((mapping) => growthOf(mapping) >= NOTABLE_BYTES);
+  const bytes = sum(sparse, growthOf);
+  if (!refill || !isNotable(bytes, process)) return [];
+  return [
+    {
+      code: 'khugepaged-refill',
+      severity: 'warning',
+      message: `Its RSS may grow by up to ${formatBytes(bytes)} while it is idle. It has partly empty mappings that allow huge pages, and ${refill}.`,
+      evidence: describeMappings(sparse),
+      ...remedy(facts, STOP_REFILL),
     },
   ];
 }
@@ -149,7 +177,12 @@ export function diagnoseProcess(
       reason: reason.code,
     }),
   );
-  const findings = [...reasonFindings(process, explained), ...smallMappings(facts, process), ...hugeStacks(process)];
+  const findings = [
+    ...reasonFindings(process, explained),
+    ...smallMappings(facts, process),
+    ...awaitingRefill(facts, process, explained),
+    ...hugeStacks(process),
+  ];
   if (hugeBytes === 0 && findings.length === 0) findings.push(NOTHING_LARGE);
   return {
     process: present({ pid: process.pid, name: process.name, rssBytes, hugeBytes, coverage, mappings }),

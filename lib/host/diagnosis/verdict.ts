@@ -14,6 +14,8 @@ export interface Verdict {
   summary: string;
 }
 
+/** Findings about a process that has too many huge pages, and not too few. */
+const COSTS = ['huge-stacks', 'khugepaged-refill'];
 const WORDS = { yes: 'Yes', partly: 'Partly', no: 'No', unknown: 'Unknown' };
 
 function answer(verdict: Verdict['verdict'], reason: string): Verdict {
@@ -47,7 +49,7 @@ export function processVerdict(facts: Facts, process: ProcessDiagnosis, own: rea
   if (hugeBytes === undefined) return answer('unknown', reason);
   if (hugeBytes === 0) return answer('no', reason);
   return answer(
-    own.some(({ code, severity }) => severity !== 'info' && code !== 'huge-stacks') ? 'partly' : 'yes',
+    own.some(({ code, severity }) => severity !== 'info' && !COSTS.includes(code)) ? 'partly' : 'yes',
     reason,
   );
 }

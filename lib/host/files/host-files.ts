@@ -40,9 +40,6 @@ function listFolder(path: string): string[] {
 
 export const liveFiles: HostFiles = { live: true, read: readOptionalFile, list: listFolder, locate: (path) => path };
 
-/** A host of which nothing is known. */
-export const emptyFiles: HostFiles = { live: false, read: () => undefined, list: () => [], locate: (path) => path };
-
 function treeFiles(root: string): HostFiles {
   const isFolder = (path: string): boolean => orElse(() => statSync(path).isDirectory(), false);
   if (!isFolder(join(root, 'proc')) && !isFolder(join(root, 'sys'))) {

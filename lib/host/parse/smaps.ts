@@ -1,6 +1,6 @@
 import { describeValue } from '../../common/errors';
 import { KiB, parseBytes } from '../../common/sizes';
-import { isGap, withoutEscapes, withoutPrefix, withoutRemark } from './decorations';
+import { isGap, SHELL_LINE, withoutEscapes, withoutPrefix, withoutRemark } from './decorations';
 import { Input, type ParseOptions, type Text } from './input';
 import { Layout } from './layout';
 import { type Mapping, type SizeField, sizeFieldOf } from './mapping';
@@ -47,6 +47,7 @@ class SmapsParser {
   /** Whether fields now go to the last of `loose`, and not to the last mapping. */
   private isLoose = false;
   private followsGap = false;
+  private followsPrompt = false;
   /** Whether someone left lines out or added remarks. Entries may then differ in their fields. */
   private isEdited = false;
 
@@ -78,8 +79,10 @@ class SmapsParser {
   private skip(line: string, offset: number): void {
     const last = this.mappings.at(-1);
     if (isGap(line)) this.isEdited = this.followsGap = true;
+    this.followsPrompt ||= last !== undefined && SHELL_LINE.test(line);
     // Prose is expected around excerpts, as in "After the change:". Elsewhere it is a sign of damage.
-    const isRemark = this.followsGap || this.isLoose || last?.name === '[rollup]' || /[a-z)]:$/i.test(line);
+    const isRemark =
+      this.followsGap || this.followsPrompt || this.isLoose || last?.name === '[rollup]' || /[a-z)]:$/i.test(line);
     if (!last || !isRemark) this.input.skip(offset, EXPECTED, last !== undefined);
   }
 
@@ -133,7 +136,7 @@ class SmapsParser {
       name: withoutNameRemark(header.input.slice(matched.length)),
     };
     if (mapping.end < mapping.start) throw this.input.error(offset, 'this mapping ends before it starts');
-    this.isLoose = this.followsGap = false;
+    this.isLoose = this.followsGap = this.followsPrompt = false;
     this.addMapping(mapping);
   }
 

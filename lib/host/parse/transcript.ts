@@ -27,6 +27,7 @@ const TELLTALES: [line: RegExp, path: (match: RegExpExecArray) => string][] = [
 
 const TABLE_FILE = /\/(?:meminfo|vmstat|buddyinfo)$/;
 const LONG_FILE = /\/(?:smaps|smaps_rollup|status|memory\.stat|memory\.events|mounts|mountinfo|cgroup)$/;
+export const SMAPS_LINE = /^[ \t>]{0,64}(?:[\da-f]{4,16}-[\da-f]{4,16} +[r-][w-]|Size:|Rss:)/m;
 const CHOICES = /^[a-z+_ ]*\[[a-z+_]+\][a-z+_ ]*$/;
 const MOST_LINE_LENGTH = 4096;
 
@@ -65,6 +66,8 @@ class Transcript {
   readonly files = new Map<string, Map<string | number, string>>();
   /** What the last command has still to print. */
   private awaited: string[] = [];
+  /** Within the smaps of a process that no command has named. Its fields look like those of meminfo. */
+  private isInSmaps = false;
 
   read(line: string): void {
     const [, word = '', content = ''] = /^(\S+?)\s?(?::|\s=)\s*(.*)$/.exec(line) ?? [];
@@ -78,12 +81,16 @@ class Transcript {
   }
 
   private readCommand(line: string): void {
-    if (!line.startsWith('```')) this.awaited = pathsIn(line);
+    if (line.startsWith('```')) return;
+    this.awaited = pathsIn(line);
+    this.isInSmaps = false;
   }
 
   private readOutput(line: string): void {
     const [path] = this.awaited;
     if (path !== undefined && LONG_FILE.test(path)) return this.add(path, line);
+    this.isInSmaps = SMAPS_LINE.test(line) || (this.isInSmaps && !/^(?:Mem|Node|Huge)/.test(line));
+    if (this.isInSmaps && /^\w+:/.test(line)) return;
     const bare = withoutRemark(line);
     for (const [pattern, pathOf] of TELLTALES) {
       const match = pattern.exec(bare);

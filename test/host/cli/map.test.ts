@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { expect, test } from 'vitest';
 import { commandLine, jsonOf, NO_ADDON, outputOf, refusalOf } from '../support/cli';
-import { fixture, hostOf, savedFile, smapsEntry } from '../support/hosts';
+import { fixture, hostOf, savedFile, smapsEntry, THP } from '../support/hosts';
 import { needLinux } from '../../support/needs';
 import { startSubject, withoutRoot } from '../support/subject';
 
@@ -87,7 +87,9 @@ test('gives a reason for each mapping that is not huge', () => {
     '/proc/7/smaps': smapsEntry('400000-800000 rw-p 0 00:00 0', { AnonHugePages: 0 }),
   });
   const args = ['map', 7, '--snapshot', savedFile('host.json', host)];
-  expect(outputOf(args)).toMatch(/huge +prctl-disabled +\[anon\]\n\nprctl-disabled: The process has THP turned off/);
+  expect(outputOf(args)).toMatch(
+    /huge +prctl-disabled +\[anon\]\n\nprctl-disabled\n {2}The process has THP turned off/,
+  );
   expect(jsonOf(args).mappings[0].reason.code).toBe('prctl-disabled');
 });
 
@@ -97,6 +99,11 @@ test.for([
     'no Rss',
     '0-400000 rw-p 0 00:00 0\nAnonHugePages: 2048 kB\n',
     /2 MiB is on huge pages; the RSS, and so the share, is unknown/,
+  ],
+  [
+    'the settings beside it',
+    `0-400000 rw-p 0 00:00 0\nRss: 4096 kB\nAnonHugePages: 0 kB\n$ cat ${THP}/enabled\nalways madvise [never]\n`,
+    /mode-never/,
   ],
   ['sums', 'Rss: 8192\nAnonHugePages: 2048\n', /2 MiB of 8 MiB resident/],
   ['two rollups', `${rollup(4096)}---\n${rollup(8192)}`, /Rollup 1: 2 MiB of 4 MiB.*\nRollup 2: 2 MiB of 8 MiB/],

@@ -165,7 +165,7 @@ const cases = [
   ],
   [
     'info min-free-raised',
-    hostWith({ '/proc/sys/vm/min_free_kbytes': '22528\n' }),
+    hostWith({ '/proc/sys/vm/min_free_kbytes': '22528\n', ...meminfoWith({ MemAvailable: 50_000 }) }),
     'is 22528',
     write('/proc/sys/vm/min_free_kbytes', 3982),
   ],
@@ -233,7 +233,8 @@ test.for([
   ['few faults', vmstatWith({ thp_fault_alloc: 0, thp_fault_fallback: 99 })],
   ['a low fallback rate', vmstatWith({ thp_fault_alloc: 901, thp_fault_fallback: 99 })],
   ['a few stalls', vmstatWith({ thp_fault_alloc: 1e6, compact_stall: 5 })],
-  ['a reserve that somebody chose', { '/proc/sys/vm/min_free_kbytes': '100000\n' }],
+  ['a small reserve beside ample memory', { '/proc/sys/vm/min_free_kbytes': '22528\n' }],
+  ['a reserve that somebody chose', { '/proc/sys/vm/min_free_kbytes': '300000\n' }],
   [
     'collapses that follow no split',
     { [`${THP}/khugepaged/pages_collapsed`]: '400\n', ...meminfoWith({ AnonHugePages: 8e5 }) },

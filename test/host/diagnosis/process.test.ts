@@ -33,7 +33,6 @@ test.for([
   ['prctl-disabled', { flags: 'hg' }, { '/proc/7/status': 'THP_enabled:\t0\n' }, 'prctl(41'],
   ['advised-against', { flags: 'nh' }],
   ['not-advised', {}, {}, 'GLIBC_TUNABLES'],
-  ['not-advised', {}, { '/proc/7/comm': 'node\n' }, 'hugepages run'],
   ['mode-never', { flags: 'hg' }, { [`${THP}/enabled`]: '[never]\n' }, 'echo madvise'],
   ['size-override', { flags: 'hg' }, { [`${THP}/hugepages-2048kB/enabled`]: '[never]\n' }, '2048kB/enabled'],
   ['unaligned', { start: 1025 * MiB, size: 2 * MiB, flags: 'hg' }],
@@ -113,4 +112,24 @@ test('without a pid, the shared heap of a saved process still counts', () => {
 test('a process that has opted out is off, whatever the mode', () => {
   const options = processWith(entry({}), { '/proc/7/status': 'THP_enabled:\t0\n' });
   expect(diagnose({ ...options, want: 'off' })).toMatchObject({ verdict: 'no', findings: [], unchecked: [] });
+});
+
+test.for([
+  ['/usr/bin/node', 'hugepages run'],
+  ['/opt/jdk/lib/server/libjvm.so', '-XX:+UseTransparentHugePages'],
+  ['/usr/lib/libjemalloc.so.2', 'MALLOC_CONF=thp:always'],
+])('the advice suits a process that maps %s', ([file, advice]) => {
+  const smaps = entry({ start: MiB, size: 4096, rest: `r-xp 0 fe:01 9 ${file}` }) + entry({});
+  const [{ message, fix }] = diagnose(processWith(smaps)).findings;
+  expect(fix ?? message).toContain(advice);
+});
+
+test('warns of the holes that khugepaged will fill', () => {
+  const sparse = entry({ flags: 'hg', eligible: 1 }).replace(/Rss: \d+/, 'Rss: 1024');
+  expect(diagnose(processWith(sparse)).findings[0]).toMatchObject({
+    code: 'khugepaged-refill',
+    message: expect.stringContaining('up to 63 MiB'),
+  });
+  const after = diagnose(processWith(sparse, { [`${THP}/khugepaged/max_ptes_none`]: '0\n' }));
+  expect(after.findings.map(({ code }) => code)).toEqual(['small-for-now']);
 });

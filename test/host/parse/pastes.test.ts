@@ -120,3 +120,8 @@ test('lines that name no file are known by their look, and the later reading cou
 test('prose is refused', () => {
   expect(() => snapshotOfPaste('Dear diary', { file: 'a.txt' })).toThrow(/^a.txt: .*shows no file of \/sys or \/proc/);
 });
+
+test("a mapping's fields are not taken for meminfo", () => {
+  expect(Object.keys(snapshotOfPaste(`${first}[always] madvise never\n`).files)).toEqual([`${THP}/enabled`]);
+  expect(() => snapshotOfPaste(first)).toThrow('this looks like smaps');
+});

@@ -14,10 +14,11 @@ const HIGH_HOST_SHARE = 0.03;
 const NOTABLE_HUGE_SHARE = 0.05;
 const HIGH_HUGE_SHARE = 0.25;
 const HIGH_RESERVE_SHARE = 0.02;
+const AMPLE_SHARE = 0.3;
 const COSTLY_RESERVE_BYTES = 256 * MiB;
 /** THP raises the reserve to this many huge pages for each zone, but to no more than 5% of memory. */
 const RESERVE_PAGES_A_ZONE = 11;
-const STOP_REFILL: Change = ['khugepaged/max_ptes_none', 0];
+export const STOP_REFILL: Change = ['khugepaged/max_ptes_none', 0];
 
 /** Of the machine's memory or, if that is more, of the cgroup's limit. NaN where the files do not tell. */
 function anonymousHugeShare({ meminfo = {}, cgroup, cgroupStat }: Facts): number {
@@ -37,7 +38,7 @@ function describeUse({ meminfo: { AnonHugePages, MemTotal } = {} }: Facts): stri
 }
 
 /** What khugepaged does to memory that is mostly empty. Undefined where it leaves that alone, or nothing tells. */
-function describeRefill(facts: Facts): string | undefined {
+export function describeRefill(facts: Facts): string | undefined {
   const [pages, { maxPtesNone = 0 }] = [smallPagesPerHuge(facts), facts.settings.khugepaged];
   if (maxPtesNone < pages / 2) return undefined;
   return `khugepaged fills a whole huge page around ${Math.max(1, pages - maxPtesNone)} of its ${pages} small pages, even in memory that was freed`;
@@ -165,8 +166,11 @@ const shmemBloat: Rule = (facts) => {
 };
 
 const raisedReserve: Rule = (facts) => {
-  const { minFreeBytes = 0, meminfo: { MemTotal } = {} } = facts;
+  const { minFreeBytes = 0, meminfo: { MemTotal, MemAvailable = 0 } = {} } = facts;
   if (!MemTotal || minFreeBytes < MemTotal * HIGH_RESERVE_SHARE) return undefined;
+  const isCostly = minFreeBytes >= COSTLY_RESERVE_BYTES;
+  // Every small machine has such a reserve, and only one that is short of memory misses it.
+  if (!isCostly && MemAvailable > MemTotal * AMPLE_SHARE) return undefined;
   const share = minFreeBytes / MemTotal;
   const isAtCap = share > 0.045 && share < 0.052;
   const isByZones = share < 0.05 && minFreeBytes % (RESERVE_PAGES_A_ZONE * (hugePageBytes(facts) ?? NaN)) === 0;
@@ -174,7 +178,7 @@ const raisedReserve: Rule = (facts) => {
   const usualKiB = Math.min(256 * KiB, Math.floor(Math.sqrt((16 * MemTotal) / KiB)));
   return {
     code: 'min-free-raised',
-    severity: minFreeBytes >= COSTLY_RESERVE_BYTES ? 'warning' : 'info',
+    severity: isCostly ? 'warning' : 'info',
     message: `min_free_kbytes is ${formatPercent(share)} of memory, the value that the kernel sets when THP is switched on. Programs cannot use those ${formatBytes(minFreeBytes)}. The command restores the usual reserve, at the price of fewer free huge pages. Run it last: any change of the mode raises the reserve again.`,
     evidence: [`${MIN_FREE_PATH} is ${minFreeBytes / KiB}`, `MemTotal is ${formatBytes(MemTotal)}`],
     ...remedy(facts, [MIN_FREE_PATH, usualKiB]),
