@@ -6,10 +6,14 @@ import { join } from 'node:path';
 import { cached, type KernelFiles, unpackKernel } from './debian';
 import { root } from './paths';
 
-const SUITE = 'trixie';
+const SYSTEM_SUITE = 'trixie';
 
-/** Each guest's kernel, as the package that depends on its newest release. */
-export const ARM64_KERNELS = { arm64: 'linux-image-cloud-arm64', 'arm64-16k': 'linux-image-arm64-16k' };
+/** Each guest's kernel, as a suite of Debian and the package there that depends on the newest release. */
+export const ARM64_KERNELS = {
+  'arm64-6.1': { suite: 'bookworm', metapackage: 'linux-image-cloud-arm64' },
+  'arm64-6.12': { suite: 'trixie', metapackage: 'linux-image-cloud-arm64' },
+  'arm64-16k': { suite: 'trixie', metapackage: 'linux-image-arm64-16k' },
+};
 export type Arm64Kernel = keyof typeof ARM64_KERNELS;
 
 export const ARM64_PREBUILD = 'prebuilds/linux-arm64';
@@ -26,10 +30,10 @@ function debianMirror(): string {
 }
 
 /** Reads Debian's list of arm64 packages into `folder`, and returns the options that make apt use it. */
-function privateApt(folder: string): string[] {
+function privateApt(folder: string, suite: string): string[] {
   for (const path of ['lists/partial', 'archives/partial', 'parts']) mkdirSync(join(folder, path), { recursive: true });
   const keyring = '/usr/share/keyrings/debian-archive-keyring.gpg';
-  writeFileSync(join(folder, 'sources.list'), `deb [signed-by=${keyring}] ${debianMirror()} ${SUITE} main\n`);
+  writeFileSync(join(folder, 'sources.list'), `deb [signed-by=${keyring}] ${debianMirror()} ${suite} main\n`);
   writeFileSync(join(folder, 'status'), '');
   const options = Object.entries({
     'Dir::State': folder,
@@ -46,17 +50,18 @@ function privateApt(folder: string): string[] {
 }
 
 export function arm64Kernel(kernel: Arm64Kernel): KernelFiles {
-  return unpackKernel(`${SUITE}-${kernel}`, (scratch) => {
-    const apt = privateApt(join(scratch, 'apt'));
-    const image = /Depends: (linux-image-\S+)/.exec(output('apt-cache', [...apt, 'depends', ARM64_KERNELS[kernel]]));
-    output('apt-get', [...apt, 'download', image?.[1] ?? ARM64_KERNELS[kernel]], scratch);
+  const { suite, metapackage } = ARM64_KERNELS[kernel];
+  return unpackKernel(`${suite}-${kernel}`, (scratch) => {
+    const apt = privateApt(join(scratch, 'apt'), suite);
+    const image = /Depends: (linux-image-\S+)/.exec(output('apt-cache', [...apt, 'depends', metapackage]));
+    output('apt-get', [...apt, 'download', image?.[1] ?? metapackage], scratch);
   });
 }
 
 /** A folder whose `usr` and `etc` hold Node, its libraries and busybox. */
 export function arm64System(): string {
-  return cached(`${SUITE}-arm64-system`, (scratch, out) => {
-    const apt = privateApt(join(scratch, 'apt'));
+  return cached(`${SYSTEM_SUITE}-arm64-system`, (scratch, out) => {
+    const apt = privateApt(join(scratch, 'apt'), SYSTEM_SUITE);
     output('apt-get', [...apt, 'install', '--download-only', '--yes', 'nodejs', 'busybox-static']);
     const unpack = `for package in apt/archives/*.deb; do dpkg-deb --extract "$package" "$0"; done
       cd "$0" && rm -rf usr/share/doc usr/share/man usr/lib/*/gconv`;

@@ -1,0 +1,90 @@
+// The arm64 prebuild at work: the allocator, register, doctor and check, on an emulated arm64 machine.
+import { beforeAll, describe, expect, test } from 'vitest';
+import { curatedSuite } from '../../lib/check/generating/suite';
+import { runInGuest } from '../../tools/kernels/qemu';
+
+/** What runs in each arm64 guest. Huge pages of 32 MiB are slow to emulate, so that guest does less. */
+const ARM64_GUESTS = [
+  {
+    kernel: 'arm64-6.1',
+    pageBytes: 2 ** 12,
+    hugePageBytes: 2 ** 21,
+    groups: ['basics', 'coverage', 'safety'],
+    registerCases: ['wasm', 'resizable', 'buffers'],
+    checkFlags: '--count 10',
+  },
+  {
+    kernel: 'arm64-16k',
+    pageBytes: 2 ** 14,
+    hugePageBytes: 2 ** 25,
+    groups: ['basics'],
+    registerCases: ['buffers'],
+    checkFlags: '/job/few.json --kernel 6.12',
+  },
+];
+
+const REGISTER = 'node --expose-gc -r hugepages/register -r ./test/register/witness.cjs';
+const CLI = 'node --max-opt=1 dist/cli/main.js';
+
+/** Prints how much of a heap of about 100 MiB is on huge pages. */
+const HEAP = `
+  const { areIntact, makeObjects, rollup } = require('/repo/test/register/cases/support.cjs');
+  const objects = makeObjects(800_000);
+  console.log(JSON.stringify({ hugeBytes: rollup('AnonHugePages'), intact: areIntact(objects) }));`;
+
+describe.each(ARM64_GUESTS)('$kernel', ({ kernel, pageBytes, hugePageBytes, groups, registerCases, checkFlags }) => {
+  const commands = {
+    allocator: `node --expose-gc --harmony-rab-gsab-transfer test/alloc/cases/run.cjs ${groups.join(' ')}`,
+    heap: `${REGISTER} /job/heap.cjs`,
+    ...Object.fromEntries(registerCases.map((name) => [name, `${REGISTER} test/register/cases/${name}.cjs`])),
+    doctor: `${CLI} doctor`,
+    check: `${CLI} check ${checkFlags} --json`,
+  };
+  const outputs = {};
+
+  beforeAll(async () => {
+    const sections = Object.entries(commands).map(
+      ([name, command]) => `echo '== ${name}'; (set +e; ${command} 2>&1; echo $?) | cat`,
+    );
+    const command = ['echo madvise > /sys/kernel/mm/transparent_hugepage/enabled', ...sections].join('\n');
+    const few = curatedSuite({ pageBytes, hugePageBytes }).slice(0, 7);
+    const files = { 'heap.cjs': HEAP, 'few.json': JSON.stringify(few) };
+    let lines;
+    for await (const line of runInGuest({ kernel, memoryMiB: 2048, command, files })) {
+      if (line.startsWith('== ')) lines = outputs[line.slice(3)] = [];
+      else lines.push(line);
+    }
+  });
+
+  /** What a command printed. Its last line is its exit status, which must be 0. */
+  function outputOf(name) {
+    const text = outputs[name].slice(0, -1).join('\n');
+    expect(outputs[name].at(-1), text).toBe('0');
+    return text;
+  }
+
+  test("the allocator's cases pass", () => {
+    const text = outputOf('allocator');
+    expect(text).toMatch(/^(pass .*\n?)+$/);
+    for (const group of groups) expect(text).toContain(`pass ${group}: `);
+  });
+
+  test("register puts V8's heap on huge pages", () => {
+    const { hugeBytes, intact } = JSON.parse(outputOf('heap'));
+    expect(hugeBytes).toBeGreaterThanOrEqual(64 * 2 ** 20);
+    expect(intact).toBe(true);
+  });
+
+  test.for(registerCases)('the case "%s" passes under register', (name) => expect(outputOf(name)).toBe(''));
+
+  test('doctor gets huge pages, and knows their size', () => {
+    expect(outputOf('doctor')).toMatch(new RegExp(`^Yes: .*arm64.*, ${hugePageBytes / 2 ** 20} MiB pages`, 's'));
+  });
+
+  test('check agrees, with no field of the profile changed', () => {
+    const { host, counts } = JSON.parse(outputOf('check'));
+    expect([host.release, host.profileChanges]).toEqual([expect.stringContaining('arm64'), undefined]);
+    expect(counts).toMatchObject({ disagree: 0, skipped: 0 });
+    expect(counts.agree).toBeGreaterThanOrEqual(7);
+  });
+});
