@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# The C++ under sanitizers: the core's tests, then the stress run. Usage: test-native.sh [OPERATIONS]
+# The C++ under sanitizers: the core's tests, then the stress run.
+# Usage: [STRESS_NODE=another/node] test-native.sh [OPERATIONS]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -15,5 +16,7 @@ build cmake-build-tsan thread core_tests
 setarch --addr-no-randomize cmake-build-tsan/core_tests --test-suite=threads
 
 # Node is not built with AddressSanitizer, and frees nothing at exit.
-LD_PRELOAD="$(c++ -print-file-name=libasan.so) $(c++ -print-file-name=libstdc++.so)" ASAN_OPTIONS=detect_leaks=0 \
-  HUGEPAGES_PREBUILD="$PWD/cmake-build-asan" node --expose-gc test/alloc/stress.cjs "${1:-20000}"
+for flags in "" "--require hugepages/register"; do
+  LD_PRELOAD="$(c++ -print-file-name=libasan.so) $(c++ -print-file-name=libstdc++.so)" ASAN_OPTIONS=detect_leaks=0 \
+    HUGEPAGES_PREBUILD="$PWD/cmake-build-asan" "${STRESS_NODE:-node}" --expose-gc $flags test/alloc/stress.cjs "${1:-20000}"
+done

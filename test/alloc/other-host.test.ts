@@ -129,7 +129,9 @@ test('under mlockall a small buffer costs little, a large one is huge, and its m
     const smallBytes = rss() - start, large = alloc(64 << 20), { hugeBytes } = inspect(large), before = rss();
     free(large);
     trim();
-    return { smallBytes, hugeBytes, returnedBytes: before - rss() };`;
+    fs.writeSync(1, JSON.stringify({ smallBytes, hugeBytes, returnedBytes: before - rss() }));
+    // V8 aborts when it gives back a locked page, as it does on a normal exit.
+    process.reallyExit(0);`;
   const { smallBytes, hugeBytes, returnedBytes } = evaluate(body);
   expect(smallBytes).toBeLessThan(16 * MiB);
   expect(hugeBytes).toBe(64 * MiB);

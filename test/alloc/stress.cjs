@@ -21,11 +21,30 @@ function samplesOf(view) {
   return [0, view.length >> 1, view.length - 256].map((offset) => view.subarray(offset, offset + 256));
 }
 
+/** Buffers and objects of Node's own, which share pages with ours under register. */
+class OrdinaryData {
+  entries = [];
+
+  admit(size, mark) {
+    const old = this.entries[mark % 32];
+    assert.ok(!old || samplesOf(old.buffer).every((sample) => holds(sample, old.mark)), 'a Buffer has lost its bytes');
+    assert.ok(!old || old.objects.every((each) => each.mark === old.mark), 'an object has changed');
+    const buffer = Buffer.alloc(size);
+    assert.ok(
+      samplesOf(buffer).every((sample) => holds(sample, 0)),
+      'a new Buffer is not zero',
+    );
+    for (const sample of samplesOf(buffer)) sample.fill(mark);
+    this.entries[mark % 32] = { buffer, mark, objects: Array.from({ length: size >> 7 }, () => ({ mark })) };
+  }
+}
+
 class Stress {
   live = [];
   stale = [];
   pending = new Set();
   pool = new Pool();
+  ordinary = new OrdinaryData();
   workers = 0;
 
   constructor(seed) {
@@ -104,6 +123,7 @@ class Stress {
     [30, () => this.take(({ view }) => assert.equal(inspect(view).bytes, view.length))],
     [10, () => (this.pool.trim(), trim())],
     [200, () => this.take((entry) => this.move(entry))],
+    [300, () => this.ordinary.admit(this.size(), this.random.below(250))],
     [2, () => gc()],
     ...(isMainThread
       ? [
@@ -150,11 +170,16 @@ async function main([operations = 1_000_000, seed = 1]) {
   await new Stress(seed).run(operations);
   const after = await footprint();
   console.log(JSON.stringify({ operations, seed, before, after }));
-  assert.deepEqual([after.liveBytes, after.cachedBytes, after.reservedBytes], [0, 0, 0]);
+  assert.equal(after.liveBytes, 0);
+  // Under register, V8's heap keeps the arenas in use.
+  if (!after.register.active) assert.deepEqual([after.cachedBytes, after.reservedBytes], [0, 0]);
   // AddressSanitizer holds freed memory back.
   if (process.env.ASAN_OPTIONS) return;
   // The slack is for the stacks and arenas that libc keeps from threads that have ended.
-  assert.ok(after.rssMiB - before.rssMiB < 32 && after.mappings - before.mappings < 30, 'memory or mappings grew');
+  const heapMiB = (after.register.heapBytes - before.register.heapBytes) / MiB;
+  assert.ok(after.rssMiB - before.rssMiB - heapMiB < 32, 'memory grew');
+  // Each huge page that is split around survivors of the heap may add two mappings.
+  assert.ok(after.mappings - before.mappings < (after.register.active ? 100 : 30), 'mappings grew');
 }
 
 if (isMainThread) main(process.argv.slice(2).map(Number));
