@@ -1,5 +1,6 @@
 // A server under register, at a steady load on loopback, whose RSS must stay level.
 // Usage: node test/register/soak.cjs [MINUTES = 20] [REQUESTS_A_SECOND = 200]
+// With HUGEPAGES_REGISTER=off it runs on stock Node, for comparison.
 const assert = require('node:assert/strict');
 const { fork } = require('node:child_process');
 const { once } = require('node:events');
@@ -48,7 +49,8 @@ function look(pid) {
 }
 
 async function soak(minutes = 20, requestsASecond = 200) {
-  const execArgv = ['-r', 'hugepages/register', '-r', join(__dirname, 'witness.cjs')];
+  const execArgv =
+    process.env.HUGEPAGES_REGISTER === 'off' ? [] : ['-r', 'hugepages/register', '-r', join(__dirname, 'witness.cjs')];
   const server = fork(__filename, ['serve'], { execArgv, cwd: __dirname });
   const [port] = await once(server, 'message');
   const began = performance.now();
