@@ -1,3 +1,4 @@
+import { KiB, MiB } from '../../common/sizes';
 import {
   type KernelVersion,
   type Observation,
@@ -6,6 +7,11 @@ import {
   ScenarioError,
   simulate,
 } from '../../model';
+import { bytesOf } from '../../model/scenario/rules';
+import { DEFAULT_MEMORY_BYTES } from '../../model/terms/options';
+import { isNative } from '../running/commands';
+import { Layout } from '../running/layout';
+import { ampleBytes } from '../running/refusal';
 import { skipped } from '../running/runner';
 
 /** The model under test: a profile, and the fields in which the kernel differs from it. */
@@ -20,10 +26,27 @@ export function withoutEmptyChanges({ kernel, profileChanges = {} }: Model): Mod
   return Object.keys(profileChanges).length === 0 ? { kernel } : { kernel, profileChanges };
 }
 
+/** Leaves room for the watermarks and the page tables. */
+const SPARE_BYTES = 64 * MiB;
+
+/**
+ * Building the frames of the default machine takes longer than most scenarios do. One that does nothing to memory as
+ * a whole runs the same on any machine that it cannot fill.
+ */
+function onSmallMachine(scenario: Scenario): Scenario {
+  const { machine = {}, boot, steps } = scenario;
+  if (machine.memory !== undefined || machine.hugetlbPages !== undefined || boot || !steps.every(isNative))
+    return scenario;
+  const pageBytes = bytesOf(machine.pageSize ?? 4 * KiB);
+  const hugePageBytes = bytesOf(machine.hugePageSize ?? pageBytes ** 2 / 8);
+  const memory = ampleBytes(steps, new Layout(steps, { pageBytes, hugePageBytes })) + SPARE_BYTES;
+  return memory < DEFAULT_MEMORY_BYTES ? { ...scenario, machine: { ...machine, memory } } : scenario;
+}
+
 /** Throws ERR_HUGEPAGES_SKIPPED for a scenario that the profile refuses. */
 export function predict(scenario: Scenario, model: Model): Observation[] {
   try {
-    return simulate(scenario, { ...model, detail: true });
+    return simulate(onSmallMachine(scenario), { ...model, detail: true });
   } catch (error) {
     throw error instanceof ScenarioError ? skipped(`the ${model.kernel} profile refuses it: ${error.message}`) : error;
   }
