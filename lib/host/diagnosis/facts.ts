@@ -3,7 +3,7 @@ import { posix } from 'node:path';
 import { KiB } from '../../common/sizes';
 import type { HostFiles } from '../files/host-files';
 import { readNumber } from '../files/knobs';
-import { readMemoryStat } from '../machine/cgroup';
+import { readHugetlbLimit, readMemoryStat } from '../machine/cgroup';
 import { readCgroupFolders } from '../machine/cgroup-folders';
 import { type Host, hostOf } from '../machine/host';
 import { type NumaNode, readNumaNodes } from '../machine/nodes';
@@ -11,7 +11,7 @@ import { type PmdPolicy, readPmdPolicy, thpFolderOf } from '../machine/policy';
 import { findKhugepaged, readCpuSeconds, type Sample } from '../machine/sample';
 import { readStartupSettings } from '../machine/startup';
 import { readSandbox } from '../machine/system';
-import type { Counters } from '../parse/counters';
+import { type Counters, sumCounters } from '../parse/counters';
 import type { Mapping } from '../parse/mapping';
 import { readProcessName } from '../process/processes';
 import { type Pid, readMappings } from '../process/smaps-file';
@@ -55,21 +55,36 @@ function readCgroupStat(files: HostFiles, pid: Pid, { cgroup }: Host): Facts['cg
   return Object.keys(counters).length > 0 ? { path: `${folder}/memory.stat`, counters } : undefined;
 }
 
+function poolInMeminfo(files: HostFiles, pid: Pid, { meminfo = {} }: Host): Host['hugetlb'] {
+  const {
+    Hugepagesize: sizeBytes,
+    HugePages_Total: totalPages,
+    HugePages_Free: freePages,
+    HugePages_Rsvd: reservedPages,
+  } = meminfo;
+  if (!sizeBytes || !totalPages) return [];
+  return [{ sizeBytes, totalPages, freePages, reservedPages, cgroup: readHugetlbLimit(sizeBytes, files, pid) }];
+}
+
 /** The facts that bear on one process. A snapshot saves each file that this reads. */
 export function readSavedFacts(files: HostFiles, pid: Pid): Omit<Facts, 'startup'> {
   const process =
     pid === 'self' ? undefined : { pid, mappings: readMappings(pid, files), name: readProcessName(files, pid) };
   const host = hostOf(files, pid);
+  const nodes = readNumaNodes(files);
   const minFreeKiB = readNumber(files, MIN_FREE_PATH);
   return {
     ...host,
+    // A paste may show the nodes' meminfo in place of the machine's, or meminfo in place of the pool's own files.
+    meminfo: host.meminfo ?? (nodes.length > 0 ? sumCounters(nodes.map(({ meminfo }) => meminfo)) : undefined),
+    hugetlb: host.hugetlb.length > 0 ? host.hugetlb : poolInMeminfo(files, pid, host),
     files,
     pid,
     process,
     policy: readPmdPolicy(files),
     thpFolder: thpFolderOf(files),
     cgroupStat: readCgroupStat(files, pid, host),
-    nodes: readNumaNodes(files),
+    nodes,
     minFreeBytes: minFreeKiB === undefined ? undefined : minFreeKiB * KiB,
     sandbox: readSandbox(files),
     platform: files.live ? globalThis.process.platform : undefined,

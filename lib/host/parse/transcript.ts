@@ -3,6 +3,10 @@ import { SHELL_LINE, unquoted, withoutEscapes, withoutRemark } from './decoratio
 
 const THP = '/sys/kernel/mm/transparent_hugepage';
 
+const CGROUPS = '/sys/fs/cgroup';
+const CGROUP_STAT_LINE =
+  /^(?:total_)?(?:(?:(?:in)?active_)?(?:anon|file)|anon_thp|shmem|swapcached|rss|rss_huge|cache)\s+\d+$/;
+
 /** Where a file is, for a path that was relative to some folder. */
 const HOMES: [name: RegExp, folder: string][] = [
   [/^(?:enabled|defrag|shmem_enabled|use_zero_page|hpage_pmd_size|shrink_underused)$/, THP],
@@ -10,8 +14,8 @@ const HOMES: [name: RegExp, folder: string][] = [
   [/^(?:max_ptes_\w+|pages_to_scan|pages_collapsed|full_scans|\w+_sleep_millisecs)$/, `${THP}/khugepaged`],
   [/^(?:(?:redhat_)?transparent_hugepage|hugepages)\//, '/sys/kernel/mm'],
   [/^hugepages-\d+kB\/\w+_hugepages$/, '/sys/kernel/mm/hugepages'],
-  [/^memory\.\w+_in_bytes$/, '/sys/fs/cgroup/memory'],
-  [/^(?:memory|hugetlb)\.[\w.]+$/, '/sys/fs/cgroup'],
+  [/^memory\.\w+_in_bytes$/, `${CGROUPS}/memory`],
+  [/^(?:memory|hugetlb)\.[\w.]+$/, CGROUPS],
   [/^(?:meminfo|vmstat|buddyinfo|cmdline)$/, '/proc'],
 ];
 
@@ -21,6 +25,7 @@ const TELLTALES: [line: RegExp, path: (match: RegExpExecArray) => string][] = [
   [/^Node\s+(\d+)\s+[\w()]+:\s*\d+(?: kB)?$/, ([, node]) => `/sys/devices/system/node/node${node}/meminfo`],
   [/^(?:[A-Z][\w()]*:\s*\d+ kB|HugePages_\w+:\s*\d+)$/, () => '/proc/meminfo'],
   [/^(?:nr|thp|compact)_\w+\s+\d+$/, () => '/proc/vmstat'],
+  [CGROUP_STAT_LINE, () => `${CGROUPS}/memory.stat`],
   [/^Linux (?:version|\S+) \d+\.\d/, () => '/proc/version'],
   [/^BOOT_IMAGE=/, () => '/proc/cmdline'],
 ];
@@ -117,6 +122,17 @@ class Transcript {
   }
 }
 
+/** A paste shows the cgroup that it is about, so the reader takes the place of a process in it. */
+function membershipIn(paths: readonly string[]): string | undefined {
+  const pattern = /^\/sys\/fs\/cgroup(?:\/(memory|hugetlb))?(\/.+)\/(?:memory|hugetlb)\.[\w.]+$/;
+  const [match] = paths
+    .map((path) => pattern.exec(path))
+    .filter((each) => each !== null)
+    .sort((a, b) => b[2]!.length - a[2]!.length);
+  if (!match || /^\/(?:memory|hugetlb)$/.test(match[2]!)) return undefined;
+  return `${match[1] ? `1:${match[1]}` : '0:'}:${match[2]}\n`;
+}
+
 /** The text of each file that the paste shows, by its path on the host. Prose is passed over. */
 export function parseTranscript(text: string): Record<string, string> {
   const transcript = new Transcript();
@@ -124,7 +140,9 @@ export function parseTranscript(text: string): Record<string, string> {
     const line = raw.length > MOST_LINE_LENGTH ? '' : unquoted(withoutEscapes(raw).trim()).trim();
     if (line !== '') transcript.read(line);
   }
-  return Object.fromEntries(
+  const files = Object.fromEntries(
     Array.from(transcript.files, ([path, lines]) => [path, `${[...lines.values()].join('\n')}\n`]),
   );
+  const membership = membershipIn(Object.keys(files));
+  return membership === undefined ? files : { '/proc/self/cgroup': membership, ...files };
 }

@@ -1,6 +1,6 @@
 // The kernel's text as it appears in bug reports.
 import { expect, test } from 'vitest';
-import { parseMeminfo, parseSmaps, parseVmstat, readHost, snapshotOfPaste } from '../../../lib/host';
+import { diagnose, parseMeminfo, parseSmaps, parseVmstat, readHost, snapshotOfPaste } from '../../../lib/host';
 import { parseSmapsExcerpt } from '../../../lib/host/parse/smaps';
 import { knownTotalsOf } from '../../../lib/host/process/totals';
 import { fixture, smapsEntry, THP } from '../support/hosts';
@@ -124,4 +124,20 @@ test('prose is refused', () => {
 test("a mapping's fields are not taken for meminfo", () => {
   expect(Object.keys(snapshotOfPaste(`${first}[always] madvise never\n`).files)).toEqual([`${THP}/enabled`]);
   expect(() => snapshotOfPaste(first)).toThrow('this looks like smaps');
+});
+
+const stat = 'anon 15175680\nfile 0\nkernel_stack 4096\ninactive_anon 0\nactive_anon 482447360\n';
+test.for([
+  ['deferred-split', stat],
+  ['deferred-split', `# cat /sys/fs/cgroup/kubepods/a.scope/memory.stat\n${stat}`],
+  ['deferred-split', `# cat /sys/fs/cgroup/memory/docker/1/memory.stat\n${stat.replace('anon', 'rss')}`],
+  ['deferred-split', `# cat /sys/fs/cgroup/memory/memory.stat\n${stat.replace('anon', 'rss')}`],
+  [
+    'hugetlb-cgroup',
+    'HugePages_Total: 64\nHugePages_Free: 64\nHugepagesize: 2048 kB\n/sys/fs/cgroup/c/hugetlb.2MB.max:0\n',
+  ],
+  ['node-full', 'Node 0 MemTotal: 900 kB\nNode 0 MemFree: 9 kB\nNode 1 MemTotal: 900 kB\nNode 1 MemFree: 800 kB\n'],
+])('a paste is enough to find %s (%#)', ([code, text]) => {
+  const { findings } = diagnose(snapshotOfPaste(`always [madvise] never\n${text}`));
+  expect(findings.map((finding) => finding.code)).toEqual([code]);
 });

@@ -18,7 +18,11 @@ const DEFAULTS = {
   'khugepaged/pages_to_scan': 4096,
   'khugepaged/scan_sleep_millisecs': 10000,
 };
-const HASTY = { 'khugepaged/scan_sleep_millisecs': 10, 'khugepaged/pages_to_scan': 65536 };
+const HASTY = {
+  'khugepaged/alloc_sleep_millisecs': 10,
+  'khugepaged/scan_sleep_millisecs': 10,
+  'khugepaged/pages_to_scan': 65536,
+};
 
 const host = () => require('/repo/dist/host');
 const sh = (command) => execFileSync('sh', ['-ec', `sudo() { "$@"; }\n${command}`], { encoding: 'utf8' });
@@ -30,9 +34,7 @@ const set = (knobs) =>
   );
 const numberIn = (path) => Number(readFileSync(path, 'utf8'));
 const memoryOf = ({ pid }) =>
-  host()
-    .readProcesses()
-    .processes.find((each) => each.pid === pid);
+  require('/repo/dist/host/process/totals').totalsOf(host().parseSmaps(readFileSync(`/proc/${pid}/smaps_rollup`)));
 const children = new Set();
 
 async function launch(command) {
@@ -64,11 +66,19 @@ function assertGone(code, options) {
   );
 }
 
-async function until(holds) {
+async function until(holds, mostTries = 100) {
   for (let tries = 0; !holds(); tries++) {
-    assert.ok(tries < 300, `never: ${holds}`);
+    assert.ok(tries < mostTries, `never: ${holds}`);
     await sleep(200);
   }
+}
+
+/** An emulated program is slow, so one sample may catch too few of its faults. */
+async function findInSample(code, message) {
+  let found;
+  const isIt = (finding) => finding.code === code && message.test(finding.message);
+  await until(() => (found = host().diagnose({ sampleMs: 1000 }).findings.find(isIt)), 20);
+  return found;
 }
 
 const atLeast = (value, least) => assert.ok(value >= least, `${value} is under ${least}`);
@@ -92,10 +102,12 @@ async function shrinks(code) {
 }
 
 /** Leaves all free memory in pieces, and keeps the kernel from mending that unasked. */
-async function fragment(unmovableShare) {
+async function fragment() {
   set({ defrag: 'never' });
   sh('echo 0 > /proc/sys/vm/compaction_proactiveness; echo 1024 > /proc/sys/vm/min_free_kbytes');
-  await launch(`exec guest-helper fragment 64 ${unmovableShare}`);
+  // Pages in the processor's own free lists would keep blocks apart for many seconds after a compaction.
+  sh('echo 1000000 > /proc/sys/vm/percpu_pagelist_high_fraction');
+  await launch('exec guest-helper fragment 64 0');
 }
 
 const cases = {
@@ -149,11 +161,13 @@ const cases = {
     assertGone('deferred-split', { pid });
   },
   async 'khugepaged-refill'() {
+    const subject = await start('64 sparse,advised,holes');
+    // Splits what waits for it, since a collapse needs room on the subject's own node.
+    sh('echo 2 > /proc/sys/vm/drop_caches');
     set(HASTY);
-    const subject = await start('96 sparse,advised,holes');
-    await until(() => memoryOf(subject).rssBytes >= 90 * MiB);
+    await until(() => memoryOf(subject).rssBytes >= 60 * MiB);
     sh(find('khugepaged-refill').fix);
-    const restarted = await start('96 sparse,advised,holes');
+    const restarted = await start('64 sparse,advised,holes');
     const scans = () => numberIn(`${THP}/khugepaged/full_scans`);
     const before = scans();
     await until(() => scans() >= before + 3);
@@ -217,7 +231,7 @@ const cases = {
     sh('rm -r /etc/tmpfiles.d');
   },
   async 'fragmentation, node-fragmentation'() {
-    await fragment(0);
+    await fragment();
     const { fix } = find('fragmentation');
     sh('echo 1 > /sys/devices/system/node/node0/compact');
     const one = find('node-fragmentation');
@@ -225,19 +239,16 @@ const cases = {
     sh(one.fix);
     assertGone('node-fragmentation');
     await stopAll();
-    await fragment(0);
+    await fragment();
     sh(fix);
     assertGone('fragmentation');
     atLeast(memoryOf(await start('16 advised')).hugeBytes, 14 * MiB);
   },
   async 'high-fallback, defrag-stalls'() {
-    await fragment(0);
+    await fragment();
     await start('1 growing');
-    const fallback = find('high-fallback', { sampleMs: 1500 });
-    assert.match(fallback.message, /in a sample/);
-    sh(fallback.fix);
-    const stalls = find('defrag-stalls', { sampleMs: 1000 });
-    assert.match(stalls.message, /stalling now/);
+    sh((await findInSample('high-fallback', /in a sample/)).fix);
+    const stalls = await findInSample('defrag-stalls', /stalling now/);
     atLeast(memoryOf([...children].at(-1)).hugeBytes, 4 * MiB);
     sh(stalls.fix);
     await sleep(500);

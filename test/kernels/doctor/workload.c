@@ -1,4 +1,5 @@
-// Programs that huge pages help or hurt. Each prints a line when its memory is in place, and keeps it until it is killed.
+// Programs that huge pages help or hurt. Each prints a line when its memory is in place, and keeps it until it is
+// killed.
 #define _GNU_SOURCE
 #include <err.h>
 #include <fcntl.h>
@@ -31,15 +32,20 @@ int main(int argc, char** argv) {
   const size_t bytes = (size_t)atoi(argv[1]) << 20;
   const char* words = argv[2];
   char* start = NULL;
-  if (argc > 3) start = MapFile(open(argv[3], O_RDWR | O_CREAT | O_TRUNC, 0600), bytes);
-  else if (strstr(words, "memfd")) start = MapFile(memfd_create("heap", 0), bytes);
-  else if (strstr(words, "malloc")) start = malloc(bytes);
-  else start = Map(bytes, MAP_PRIVATE | MAP_ANONYMOUS | (strstr(words, "hugetlb") ? MAP_HUGETLB : 0), -1);
+  if (argc > 3)
+    start = MapFile(open(argv[3], O_RDWR | O_CREAT | O_TRUNC, 0600), bytes);
+  else if (strstr(words, "memfd"))
+    start = MapFile(memfd_create("heap", 0), bytes);
+  else if (strstr(words, "malloc"))
+    start = malloc(bytes);
+  else
+    start = Map(bytes, MAP_PRIVATE | MAP_ANONYMOUS | (strstr(words, "hugetlb") ? MAP_HUGETLB : 0), -1);
 
   if (strstr(words, "advised")) madvise(start, bytes, MADV_HUGEPAGE);
   Touch(start, bytes, strstr(words, "sparse") ? kHuge : kPage);
   if (strstr(words, "holes")) {
-    for (size_t offset = 0; offset < bytes; offset += kHuge) madvise(start + offset + kPage, kHuge - kPage, MADV_DONTNEED);
+    for (size_t offset = 0; offset < bytes; offset += kHuge)
+      madvise(start + offset + kPage, kHuge - kPage, MADV_DONTNEED);
   }
   if (write(STDOUT_FILENO, "\n", 1) != 1) err(1, "write");
   // Takes one more huge page every 50 ms.

@@ -41,7 +41,8 @@ export const fragmentation: Rule = (facts) => {
     code: 'fragmentation',
     // Where faults do not compact, a small trial may have taken the last free blocks.
     severity: faultsCompact(facts) ? unlessDelivered(facts, 'warning') : 'warning',
-    message: 'Free memory is fragmented, so a new huge page needs compaction first.',
+    message:
+      'Free memory is fragmented, so a new huge page needs compaction first. The command can take some seconds to show its effect, and may need a second run.',
     evidence: [fragments],
     fix: compactCommand(),
   };
