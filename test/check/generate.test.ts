@@ -4,6 +4,8 @@ import { isNative } from '../../lib/check/running/commands';
 import { generateScenario } from '../../lib/check/generating/random-scenario';
 import { shrink } from '../../lib/check/generating/shrink';
 import { curatedSuite } from '../../lib/check/generating/suite';
+import { predict } from '../../lib/check/judging/model';
+import { simulate } from '../../lib/model';
 import { validateScenario } from '../../lib/model/scenario/validate';
 
 const ordinary = { pageBytes: 4096, hugePageBytes: 2 ** 21, pins: true };
@@ -35,6 +37,12 @@ it('uses every operation, advice and backing of the format that a kernel can rep
   for (const field of ['op', 'advice', 'backing', 'prot', 'thp']) {
     const unused = JSON.parse(choicesOf(field)).filter((choice) => !steps.some((step) => step[field] === choice));
     expect(unused.sort()).toEqual({ op: [...statistical, ...modelOnly].sort(), backing: ['anonymous'] }[field] ?? []);
+  }
+});
+
+it('predicts on a smaller machine what the default machine does', () => {
+  for (const scenario of [...curatedSuite(ordinary), ...generate(ordinary, 40)]) {
+    expect(predict(scenario, { kernel: '6.18' }), scenario.name).toEqual(simulate(scenario, { detail: true }));
   }
 });
 

@@ -26,8 +26,8 @@ export function withoutEmptyChanges({ kernel, profileChanges = {} }: Model): Mod
   return Object.keys(profileChanges).length === 0 ? { kernel } : { kernel, profileChanges };
 }
 
-/** Leaves room for the watermarks and the page tables. */
-const SPARE_BYTES = 64 * MiB;
+/** With less memory than this, Linux boots with huge pages and their zero page switched off. */
+const SPARE_BYTES = 512 * MiB;
 
 /**
  * Building the frames of the default machine takes longer than most scenarios do. One that does nothing to memory as

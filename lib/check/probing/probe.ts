@@ -2,10 +2,10 @@
 import type { KernelVersion } from '../../model';
 import type { Estimate } from '../judging/estimate';
 import { COMPARED_COUNTERS, SHORTAGE_COUNTERS } from '../judging/fields';
-import { judge } from '../judging/judge';
+import { isOnlyExcess, judge } from '../judging/judge';
 import { type Model, predict } from '../judging/model';
 import type { ProbeReport } from '../report';
-import { repeat } from '../running/repeat';
+import { confirmExcess, repeat } from '../running/repeat';
 import { isSkip, type Runner } from '../running/runner';
 import { type Experiment, experimentsFor } from './experiments';
 import { type Evidence, fit } from './fit';
@@ -32,7 +32,10 @@ function countersAreCertain({ counterVotes }: Estimate): boolean {
   return counterVotes.every(({ clean }) => clean >= CLEAN_VOTES_FOR_COUNTERS);
 }
 
-/** One run is enough if it shows what the model expects. Undefined if the experiment cannot run, or never repeats. */
+/**
+ * One run is enough if it shows what the model expects. Anything else needs as much proof as a disagreement does, and
+ * counters that never get it are ignored. Undefined if the experiment cannot run, or its mappings never repeat.
+ */
 async function gather(runner: Runner, experiment: Experiment, model: Model): Promise<Evidence | undefined> {
   const { absent } = runner.testbed;
   let evidence: Evidence | undefined;
@@ -41,10 +44,13 @@ async function gather(runner: Runner, experiment: Experiment, model: Model): Pro
     const predicted = predict(scenario, model);
     for await (const estimate of repeat(runner, experiment.scenario, MOST_RUNS)) {
       const seen = { field: experiment.field, scenario, observed: estimate.observed, ignored: absent };
-      if (judge(estimate, predicted, scenario.steps, absent).verdict === 'agree') return seen;
+      const judgement = judge(estimate, predicted, scenario.steps, absent);
+      if (judgement.verdict === 'agree') return seen;
       if (!mappingsAreCertain(estimate)) continue;
-      if (countersAreCertain(estimate)) return seen;
       evidence = { ...seen, ignored: [...absent, ...COMPARED_COUNTERS] };
+      if (judgement.verdict !== 'disagree' || !countersAreCertain(estimate)) continue;
+      const couldBeNoise = isOnlyExcess(judgement.differences);
+      if (!couldBeNoise || (await confirmExcess(runner, experiment.scenario, judgement, Infinity))) return seen;
     }
   } catch (error) {
     if (!isSkip(error)) throw error;
