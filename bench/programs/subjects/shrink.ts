@@ -11,7 +11,9 @@ export interface Shrinkage {
 const FULL_BYTES = 300 * 2 ** 20;
 const ONE_SURVIVOR_IN = 20;
 /** V8 gives back what it can about 8 s into a quiet spell. */
-const IDLE_MS = 14_000;
+const IDLE_SECONDS = 14;
+/** The first finds which pages are nearly empty, and later ones compact them. */
+const COLLECTIONS = 3;
 
 const FILLERS: Record<string, (id: number) => unknown> = {
   objects: (id) => ({ id, name: `item ${id}`, scores: [id, id + 0.5, id + 1] }),
@@ -27,13 +29,23 @@ function fill(make: (id: number) => unknown): unknown[][] {
   }
 }
 
-async function main(kind: string): Promise<void> {
-  let batches = fill(FILLERS[kind]!);
-  const hugeShare = ownBytes('smaps_rollup', 'AnonHugePages') / ownBytes('smaps_rollup', 'Anonymous');
-  batches = batches.map((batch) => batch.filter((_, index) => index % ONE_SURVIVOR_IN === 0));
+function collect(): void {
   gc!();
-  await setTimeout(IDLE_MS);
-  const shrinkage: Shrinkage = { hugeShare, idleRssBytes: process.memoryUsage.rss() };
+  // Node 24 compacts only for this. Node 20 takes any options to mean a minor collection.
+  (gc as (options: object) => void)({ type: 'major', flavor: 'last-resort' });
+}
+
+async function main(kind: string): Promise<void> {
+  const batches = fill(FILLERS[kind]!);
+  const hugeShare = ownBytes('smaps_rollup', 'AnonHugePages') / ownBytes('smaps_rollup', 'Anonymous');
+  batches.forEach((batch, at) => (batches[at] = batch.filter((_, index) => index % ONE_SURVIVOR_IN === 0)));
+  for (let second = 0; second < IDLE_SECONDS; second++) {
+    if (second < COLLECTIONS) collect();
+    await setTimeout(1000);
+  }
+  const { rss, heapUsed, arrayBuffers } = process.memoryUsage();
+  if (heapUsed + arrayBuffers > FULL_BYTES / 5) throw new Error('The garbage was not collected');
+  const shrinkage: Shrinkage = { hugeShare, idleRssBytes: rss };
   console.log(JSON.stringify({ ...shrinkage, survivors: batches.flat().length }));
 }
 
