@@ -47,7 +47,8 @@ std::variant<Block, Refusal> Allocator::Allocate(const Request& request) {
   const bool is_large = request.bytes >= host_.sizes.huge_bytes;
   if (!Place(block)) return Refusal::kNoAddresses;
   // Left lazy, a small buffer would still cost a whole huge page.
-  if (!ClaimRoomFor(block, held) && (request.populate == Populate::kRequired || !is_large)) {
+  const bool may_stay_lazy = is_large && request.may_stay_lazy && request.populate != Populate::kRequired;
+  if (!ClaimRoomFor(block, held) && !may_stay_lazy) {
     GiveBack(block);
     return Refusal::kNoRoom;
   }

@@ -21,6 +21,8 @@ struct Request {
   bool colour = false;
   // All of it must be on huge pages, whatever that wastes.
   bool strict = false;
+  // Whether a large block with no room is left lazy, or is refused.
+  bool may_stay_lazy = true;
   // Of the thread that asks. Null where that is not known.
   PendingRequests pending = nullptr;
 };

@@ -103,11 +103,7 @@ class Thread {
     if (request.bytes == 0 || ((flags & kShared) != 0 && !uses_v8())) return refuse(kForbidden);
 
     lender_.BeforeAllocating(request.bytes);
-    auto outcome = allocator_.Allocate(request);
-    if (const auto* refusal = std::get_if<alloc::Refusal>(&outcome); refusal && IsWorthCollecting(*refusal, request)) {
-      v8_api::CollectAllGarbage();
-      outcome = allocator_.Allocate(request);
-    }
+    const auto outcome = AllocateOrCollect(request);
     if (const auto* refusal = std::get_if<alloc::Refusal>(&outcome)) {
       return refuse(*refusal == alloc::Refusal::kNoRoom ? kNoRoom : kNoAddresses);
     }
@@ -232,10 +228,25 @@ class Thread {
   }
 
  private:
-  // Collecting everything is slow, so it is only done where the call would otherwise throw.
-  bool IsWorthCollecting(alloc::Refusal refusal, const alloc::Request& request) const {
-    if (!uses_v8() || request.source == alloc::Source::kHugetlb) return false;
-    return refusal == alloc::Refusal::kNoAddresses || request.populate == alloc::Populate::kRequired;
+  // Collecting everything is slow. It is done where the call would otherwise throw, and where the room has run out
+  // after enough has been allocated for garbage to be the cause.
+  std::variant<Block, alloc::Refusal> AllocateOrCollect(alloc::Request request) {
+    constexpr size_t kWorthCollectingBytes = 16 * kMiB;
+    if (!uses_v8() || request.source == alloc::Source::kHugetlb) return allocator_.Allocate(request);
+    const bool suspects_garbage = bytes_since_collecting_ >= kWorthCollectingBytes;
+    request.may_stay_lazy = !suspects_garbage;
+    auto outcome = allocator_.Allocate(request);
+    const auto* refusal = std::get_if<alloc::Refusal>(&outcome);
+    const bool is_required = request.populate == alloc::Populate::kRequired;
+    if (refusal != nullptr && (suspects_garbage || is_required || *refusal == alloc::Refusal::kNoAddresses)) {
+      v8_api::CollectAllGarbage();
+      allocator_.Trim(false);
+      bytes_since_collecting_ = 0;
+      request.may_stay_lazy = true;
+      outcome = allocator_.Allocate(request);
+    }
+    bytes_since_collecting_ += request.bytes;
+    return outcome;
   }
 
   std::function<int()> CollapseWork(Info info) {
@@ -253,6 +264,7 @@ class Thread {
   const alloc::PendingRequests pending_;
   // Claimed for the runtime's memory, and not yet settled.
   size_t claimed_bytes_ = 0;
+  size_t bytes_since_collecting_ = 0;
 };
 
 alloc::Host HostFrom(const Napi::Object& setup) {

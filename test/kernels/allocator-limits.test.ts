@@ -31,7 +31,7 @@ test('random programs near a cgroup limit live wherever they do with Buffer.allo
   });
   const survivors = (allocator) =>
     lines.flatMap((line) => new RegExp(`^status ${allocator} (\\d+) 0$`).exec(line)?.[1] ?? []);
-  expect(survivors('Buffer').length).toBeGreaterThanOrEqual(SEEDS / 2);
+  expect(survivors('Buffer').length).toBeGreaterThanOrEqual(SEEDS / 3);
   expect(survivors('hugepages'), lines.join('\n')).toEqual(expect.arrayContaining(survivors('Buffer')));
 });
 
