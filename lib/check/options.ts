@@ -1,6 +1,6 @@
 import { outOfRange, wrongType, wrongValue } from '../common/errors';
 import { KERNEL_VERSIONS, type KernelVersion, type ProfileChanges, type Scenario } from '../model';
-import { objectArgument } from '../model/terms/arguments';
+import { objectArgument } from '../common/arguments';
 import { changedProfile } from '../model/terms/options';
 import type { Recording } from './recording/format';
 import type { CheckResult } from './report';

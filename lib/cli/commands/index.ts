@@ -4,7 +4,7 @@ import { registerCheck } from './check/command';
 import { registerBench } from './bench';
 import { registerCompare } from './compare';
 import { registerDoctor } from './doctor/command';
-import { registerMap } from './map';
+import { registerMap } from './map/command';
 import { registerMetrics } from './metrics';
 import { registerPs } from './ps';
 import { registerRun } from './run';

@@ -1,8 +1,9 @@
-import { outOfRange, wrongType, wrongValue } from '../../common/errors';
+import { choiceArgument, numberArgument } from '../../common/arguments';
+import { wrongType } from '../../common/errors';
 import { type HostFiles, type HostSource, openHost, present } from '../files/host-files';
 import type { Mode } from '../machine/policy';
 import { type Sample, sampleLive, sampleSince } from '../machine/sample';
-import { checkPid } from '../process/smaps-file';
+import { pidArgument } from '../process/smaps-file';
 import type { Snapshot } from '../snapshot/format';
 import { type Facts, readFacts } from './facts';
 import type { Finding, RegisterState, Rule, Severity, TrialAllocation } from './finding';
@@ -63,11 +64,9 @@ function checkOptions({ allocation, register, pid, want = 'on', sampleMs = 0 }: 
   if (register !== undefined && typeof register?.active !== 'boolean') {
     throw wrongType('register', 'the result of stats().register', register);
   }
-  if (pid !== undefined) checkPid('pid', pid);
-  if (want !== 'on' && want !== 'off') throw wrongValue('want', '"on" or "off"', want);
-  if (typeof sampleMs !== 'number') throw wrongType('sampleMs', 'a number', sampleMs);
-  if (!(sampleMs >= 0 && sampleMs <= MOST_SAMPLE_MS))
-    throw outOfRange('sampleMs', `from 0 to ${MOST_SAMPLE_MS}`, sampleMs);
+  if (pid !== undefined) pidArgument('pid', pid);
+  choiceArgument('want', want, ['on', 'off']);
+  numberArgument('sampleMs', sampleMs, 0, MOST_SAMPLE_MS);
 }
 
 function sampleOf(files: HostFiles, { since, sampleMs }: DiagnoseOptions): Sample | undefined {

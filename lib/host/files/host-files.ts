@@ -19,7 +19,7 @@ export interface HostFiles {
   readonly live: boolean;
   readonly snapshot?: Snapshot;
   /** Undefined for a file that is missing or forbidden. `path` is as on the host: `/proc/vmstat`. */
-  read(path: string): string | undefined;
+  read(path: string, maxBytes?: number): string | undefined;
   /** The names in a folder; none where there is no such folder. */
   list(path: string): string[];
   /** What messages call the file. */
@@ -52,7 +52,7 @@ function treeFiles(root: string): HostFiles {
   const staysInside = (path: string): boolean => orElse(() => realpathSync(locate(path)).startsWith(inside), false);
   return {
     live: false,
-    read: (path) => (staysInside(path) ? readOptionalFile(locate(path)) : undefined),
+    read: (path, maxBytes) => (staysInside(path) ? readOptionalFile(locate(path), maxBytes) : undefined),
     list: (path) => (staysInside(path) ? listFolder(locate(path)) : []),
     locate,
   };

@@ -68,9 +68,9 @@ export function readTextFile(path: string, maxBytes = MAX_TEXT_BYTES): string {
 }
 
 /** A file that the kernel may lack, hide or withdraw. It never waits, whatever a copied tree holds in its place. */
-export function readOptionalFile(path: string): string | undefined {
+export function readOptionalFile(path: string, maxBytes = MAX_TEXT_BYTES): string | undefined {
   try {
-    return decodeText(readPath(path, constants.O_RDONLY | constants.O_NONBLOCK, MAX_TEXT_BYTES));
+    return decodeText(readPath(path, constants.O_RDONLY | constants.O_NONBLOCK, maxBytes));
   } catch (error) {
     if (error instanceof HugePagesError) throw error;
     return undefined;

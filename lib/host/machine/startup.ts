@@ -1,4 +1,6 @@
 // What will write to the THP settings at the next boot: the boot loader, systemd, scripts and tuned.
+import { HugePagesError } from '../../common/errors';
+import { KiB } from '../../common/sizes';
 import type { HostFiles } from '../files/host-files';
 import type { StartupSetting } from '../snapshot/format';
 import { type BootParameter, parseBootParameters, readBootParameters } from './system';
@@ -23,10 +25,23 @@ const BOOT_KNOBS = new Map([
 const SYSTEMD = '/etc/systemd/system';
 const TUNED_FOLDERS = ['/etc/tuned/profiles', '/etc/tuned', '/usr/lib/tuned/profiles', '/usr/lib/tuned'];
 const MOST_LINE_LENGTH = 4096;
+const MOST_SCRIPT_BYTES = 256 * KiB;
 const MOST_PROFILES = 32;
 
+/** A unit may run a program whose name looks like that of a script about huge pages. Its size gives it away. */
+function readScript(files: HostFiles, path: string): string {
+  try {
+    return files.read(path, MOST_SCRIPT_BYTES) ?? '';
+  } catch (error) {
+    if (error instanceof HugePagesError) return '';
+    throw error;
+  }
+}
+
 function linesOf(files: HostFiles, path: string): string[] {
-  const lines = (files.read(path) ?? '').split(/[\r\n]+/).map((line) => line.trim());
+  const lines = readScript(files, path)
+    .split(/[\r\n]+/)
+    .map((line) => line.trim());
   return lines.filter((line) => line.length <= MOST_LINE_LENGTH && !/^[#;]/.test(line));
 }
 

@@ -4,6 +4,7 @@ import { eventCounters } from '../machine/events';
 import { type HostSource, openHost } from '../files/host-files';
 import { type Host, hostOf } from '../machine/host';
 import type { Settings } from '../machine/settings';
+import { pidsArgument } from '../process/smaps-file';
 import type { Snapshot } from '../snapshot/format';
 import { family, formatFamilies, type MetricFamily, type Row } from './exposition';
 import { processFamilies } from './process';
@@ -120,7 +121,6 @@ export function metricFamilies(options: MetricsOptions | Snapshot = {}): MetricF
   const files = openHost(options);
   const host = hostOf(files);
   const { allocator, pids = [] } = options as MetricsOptions;
-  if (!Array.isArray(pids) || !pids.every(Number.isInteger)) throw wrongType('pids', 'an array of integers', pids);
   if (allocator !== undefined && typeof allocator?.liveBytes !== 'number') {
     throw wrongType('allocator', 'the result of stats()', allocator);
   }
@@ -131,7 +131,7 @@ export function metricFamilies(options: MetricsOptions | Snapshot = {}): MetricF
     ...memoryFamilies(host),
     ...settingFamilies(host.settings),
     ...sizeFamilies(host.settings),
-    ...processFamilies(files, pids as readonly number[]),
+    ...processFamilies(files, pidsArgument('pids', pids)),
     ...(allocator ? allocatorFamilies(allocator) : []),
     ...(allocator?.register ? registerFamilies(allocator.register) : []),
   ].filter(({ samples }) => samples.length > 0);

@@ -34,6 +34,7 @@ const TABLE_FILE = /\/(?:meminfo|vmstat|buddyinfo)$/;
 const LONG_FILE = /\/(?:smaps|smaps_rollup|status|memory\.stat|memory\.events|mounts|mountinfo|cgroup)$/;
 export const SMAPS_LINE = /^[ \t>]{0,64}(?:[\da-f]{4,16}-[\da-f]{4,16} +[r-][w-]|Size:|Rss:)/m;
 const CHOICES = /^[a-z+_ ]*\[[a-z+_]+\][a-z+_ ]*$/;
+const VALUE = /\[\S+\]|^(?:\d+|always|madvise|never|defer|defer\+madvise|advise|within_size)$/;
 const MOST_LINE_LENGTH = 4096;
 
 function hostPath(word: string): string | undefined {
@@ -77,7 +78,10 @@ class Transcript {
   read(line: string): void {
     const [, word = '', content = ''] = /^(\S+?)\s?(?::|\s=)\s*(.*)$/.exec(line) ?? [];
     const named = /^vm\.\w+$/.test(word) ? `/proc/sys/vm/${word.slice(3)}` : hostPath(word);
-    if (named !== undefined && content !== '') return this.add(named, content);
+    // Prose or a program's configuration may say `enabled: true` too.
+    const isProse = named !== undefined && !word.includes('/') && !VALUE.test(withoutRemark(content));
+    if (named !== undefined && content !== '')
+      return isProse && named.startsWith(THP) ? undefined : this.add(named, content);
     const heading = named ?? hostPath(/^(?:==> )?(\S+)(?: <==)?$/.exec(line)?.[1] ?? '');
     if (heading !== undefined) this.awaited = [heading];
     else if (/^(?:cat|grep): /.test(line)) this.awaited.shift();

@@ -5,8 +5,14 @@ import { parseSmaps } from '../parse/smaps';
 
 export type Pid = number | 'self';
 
-export function checkPid(name: string, pid: unknown): void {
-  if (!Number.isInteger(pid) || (pid as number) < 0) throw wrongType(name, 'a process id', pid);
+export function pidArgument(name: string, value: unknown): number {
+  if (!Number.isInteger(value)) throw wrongType(name, 'a process id', value);
+  return value as number;
+}
+
+export function pidsArgument(name: string, value: unknown): number[] {
+  if (!Array.isArray(value)) throw wrongType(name, 'an array of integers', value);
+  return value.map((pid, index) => pidArgument(`${name}[${index}]`, pid));
 }
 
 /** Says which it is: no such process, another user's, or one that the copy leaves out. */

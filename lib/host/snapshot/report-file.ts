@@ -1,4 +1,5 @@
-import { HugePagesError, wrongType } from '../../common/errors';
+import { stringArgument } from '../../common/arguments';
+import { HugePagesError } from '../../common/errors';
 import { parseJsonObject } from '../files/json-file';
 import { displayName, readTextFile } from '../files/text-file';
 import { parseTranscript, SMAPS_LINE } from '../parse/transcript';
@@ -10,8 +11,7 @@ export function snapshotOfFiles(files: Snapshot['files']): Snapshot {
 
 /** What a pasted terminal session shows of a host, as a snapshot that any reader takes. */
 export function snapshotOfPaste(text: string, { file = 'paste' }: { file?: string } = {}): Snapshot {
-  if (typeof text !== 'string') throw wrongType('text', 'a string', text);
-  const files = parseTranscript(text);
+  const files = parseTranscript(stringArgument('text', text));
   if (Object.keys(files).length === 0) {
     const cause = SMAPS_LINE.test(text)
       ? 'this looks like smaps; `hugepages map FILE` reads it'

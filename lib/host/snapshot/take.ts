@@ -1,9 +1,9 @@
-import { wrongType } from '../../common/errors';
 import { type HostFiles, type HostSource, openHost, present } from '../files/host-files';
 import { readSavedFacts } from '../diagnosis/facts';
 import { findKhugepaged } from '../machine/sample';
 import { readStartupSettings, seesStartupFiles } from '../machine/startup';
 import { processesOf } from '../process/processes';
+import { pidsArgument } from '../process/smaps-file';
 import { type Snapshot, SNAPSHOT_FORMAT, SNAPSHOT_VERSION } from './format';
 
 export interface SnapshotOptions extends HostSource {
@@ -32,8 +32,8 @@ function withoutPrivateParts(path: string, text: string): string {
  */
 export function snapshot(options: SnapshotOptions = {}): Snapshot {
   const source = openHost(options);
-  const { processes = true, pids = [] } = options;
-  if (!Array.isArray(pids) || !pids.every(Number.isInteger)) throw wrongType('pids', 'an array of integers', pids);
+  const { processes = true } = options;
+  const pids = pidsArgument('pids', options.pids ?? []);
 
   const files: Record<string, string> = {};
   const recorder: HostFiles = {
@@ -50,7 +50,7 @@ export function snapshot(options: SnapshotOptions = {}): Snapshot {
     files['/proc/cmdline'] = `${bootParameters.map(({ name, value }) => `${name}=${value}`).join(' ')}\n`;
   }
   if (processes) processesOf(recorder);
-  for (const pid of pids as readonly number[]) readSavedFacts(recorder, pid);
+  for (const pid of pids) readSavedFacts(recorder, pid);
   const khugepaged = findKhugepaged(source);
   if (khugepaged !== undefined) {
     recorder.read(`/proc/${khugepaged}/stat`);

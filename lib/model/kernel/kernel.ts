@@ -12,7 +12,7 @@ import {
   objectArgument,
   sizeArgument,
   stringArgument,
-} from '../terms/arguments';
+} from '../../common/arguments';
 import { LIMITS } from '../terms/limits';
 import { configure, type KernelOptions } from '../terms/options';
 import { TMPFS_POLICIES } from '../terms/settings';

@@ -21,7 +21,7 @@ import {
   objectArgument,
   sizeArgument,
   stringArgument,
-} from '../terms/arguments';
+} from '../../common/arguments';
 import { KernelError } from '../terms/errors';
 import { ADDRESS_SPACE_PAGES } from '../terms/geometry';
 import { LIMITS } from '../terms/limits';

@@ -1,7 +1,7 @@
 import { Kernel } from '../kernel/kernel';
 import { counterChanges } from '../state/counters';
 import type { TraceEvent } from '../state/trace';
-import { booleanArgument, choiceArgument, objectArgument } from '../terms/arguments';
+import { booleanArgument, choiceArgument, objectArgument } from '../../common/arguments';
 import { KernelError } from '../terms/errors';
 import { LIMITS } from '../terms/limits';
 import type { StartingMemory } from '../terms/options';

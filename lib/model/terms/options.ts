@@ -7,7 +7,7 @@ import {
   objectArgument,
   sizeArgument,
   stringArgument,
-} from './arguments';
+} from '../../common/arguments';
 import { LIMITS } from './limits';
 import type { Profile, ProfileChanges } from './profile';
 import { describeChoices, isChoiceFor, KERNEL_VERSIONS, PROFILE_CHOICES, PROFILES } from './profiles';

@@ -1,6 +1,6 @@
 import { wrongValue } from '../../common/errors';
 import { KiB, MiB } from '../../common/sizes';
-import { choiceArgument, numberArgument } from '../terms/arguments';
+import { choiceArgument, numberArgument } from '../../common/arguments';
 import { type AccessPattern, type Demand, hitRates } from './replacement';
 
 export type PageKind = 'small' | 'huge';

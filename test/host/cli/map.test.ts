@@ -110,3 +110,8 @@ test.for([
 ])('states only what a paste with %s tells', ([, input, sentence]) => {
   expect(outputOf(['map', '-'], { input })).toMatch(sentence);
 });
+
+test("shows the mappings though the host's meminfo is damaged", () => {
+  const host = hostOf({ '/proc/7/smaps': smaps, '/proc/meminfo': 'MemTotal: 12' });
+  expect(jsonOf(['map', 7, '--snapshot', savedFile('host.json', host)]).totals.hugeBytes).toBe(6 << 20);
+});

@@ -155,7 +155,7 @@ test("reads RHEL 6's folder and its switches, and writes its fixes there", () =>
 
 test.for([
   [{ pid: '7' }, /"pid" must be a process id/],
-  [{ want: 'never' }, /"want" must be "on" or "off"/],
+  [{ want: 'never' }, /"want" must be one of "on", "off"/],
   [{ sampleMs: -1 }, /"sampleMs" must be from 0 to 600000/],
   [{ since: {} }, /not a snapshot/],
 ])('refuses %j', ([options, message]) => {

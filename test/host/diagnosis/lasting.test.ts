@@ -49,6 +49,11 @@ test.for([
 
 test.for([
   ['nothing sets it', {}, 'no boot parameter'],
+  [
+    'the unit runs a large program',
+    { ...unit('/opt/hugedb'), '/opt/hugedb': `echo never > ${THP}/enabled\n${'\0'.repeat(300_000)}` },
+    'no boot parameter',
+  ],
   ['the line is a comment', { '/etc/rc.local': `# echo never > ${THP}/enabled\n` }, 'no boot parameter'],
   ['the unit is not enabled', { '/etc/systemd/system/a.service': `ExecStart=${echo('never')}\n` }, 'no boot parameter'],
   [

@@ -105,6 +105,7 @@ test('lines that name no file are known by their look, and the later reading cou
     Node 1 MemFree: 4 kB
     thp_fault_alloc 1
     vm.min_free_kbytes = 67584
+    defrag: we have not tried that
     An hour later:
     thp_fault_alloc 9`);
   expect(files).toEqual({

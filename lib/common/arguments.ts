@@ -1,6 +1,6 @@
-// Checks for what programs pass to Kernel and Process.
-import { outOfRange, wrongType, wrongValue } from '../../common/errors';
-import { formatBytes, parseBytes } from '../../common/sizes';
+// Checks for what programs pass to the public functions. Each returns the value, or throws an error that names it.
+import { outOfRange, wrongType, wrongValue } from './errors';
+import { formatBytes, parseBytes } from './sizes';
 
 export function sizeArgument(name: string, value: unknown, least = 0, most = Number.MAX_SAFE_INTEGER): number {
   const expectation = 'a number of bytes, or a size such as "8M"';

@@ -1,43 +1,15 @@
-import type { Command } from 'commander';
-import { HugePagesError } from '../../common/errors';
-import { formatBytes } from '../../common/sizes';
-import { printable } from '../../common/text';
-import { type Facts, readFacts } from '../../host/diagnosis/facts';
-import { explainMappings, isLarge, type MappingReason } from '../../host/diagnosis/mapping-reasons';
-import { openHost } from '../../host/files/host-files';
-import { geometryOf } from '../../host/pages/geometry';
-import { addRuns, type MappingWithRuns } from '../../host/pages/process-map';
-import type { PageRun } from '../../host/pages/runs';
-import { type Cell, stripOf } from '../../host/pages/strip';
-import { hugeBytesOf } from '../../host/parse/mapping';
-import { type LooseFields, parseSmapsExcerpt } from '../../host/parse/smaps';
-import { parseTranscript } from '../../host/parse/transcript';
-import { snapshotOfFiles } from '../../host/snapshot/report-file';
-import { describeCoverage, type KnownTotals, knownTotalsOf } from '../../host/process/totals';
-import { displayName, readTextFile } from '../../host/files/text-file';
-import { examples } from '../input/arguments';
-import { bytesCell, namedTable } from '../output/cells';
-import { addSourceOptions, type SourceFlags, sourceFrom } from '../input/host-source';
-import { colour, print, printJson, terminalColumns, wrap } from '../output/terminal';
-
-interface MapFlags extends SourceFlags {
-  all?: boolean;
-  json?: boolean;
-}
-
-type MapEntry = MappingWithRuns & { reason?: MappingReason };
-
-interface MemoryMap {
-  pid?: number;
-  name?: string;
-  sandbox?: string;
-  pmdSizeBytes?: number;
-  /** Absent where there are no runs. */
-  exact?: boolean;
-  mappings: MapEntry[];
-  /** Fields of a pasted file that came without their mapping's first line. */
-  loose?: LooseFields[];
-}
+import { formatBytes } from '../../../common/sizes';
+import { printable } from '../../../common/text';
+import { isLarge } from '../../../host/diagnosis/mapping-reasons';
+import { geometryOf } from '../../../host/pages/geometry';
+import type { PageRun } from '../../../host/pages/runs';
+import { type Cell, stripOf } from '../../../host/pages/strip';
+import { hugeBytesOf } from '../../../host/parse/mapping';
+import type { LooseFields } from '../../../host/parse/smaps';
+import { describeCoverage, type KnownTotals, knownTotalsOf } from '../../../host/process/totals';
+import { bytesCell, namedTable } from '../../output/cells';
+import { colour, print, terminalColumns, wrap } from '../../output/terminal';
+import type { MapEntry, MemoryMap } from './read';
 
 const GLYPHS: Record<Cell, string> = {
   huge: colour.green('#'),
@@ -47,45 +19,13 @@ const GLYPHS: Record<Cell, string> = {
   zero: colour.cyan('z'),
   empty: colour.dim('.'),
 };
-const MOST_REPORT_LENGTH = 1_000_000;
 const STRIP_MARGIN_COLUMNS = 20;
-
-function withReasons(mappings: readonly MappingWithRuns[], facts: Facts): MapEntry[] {
-  const reasons = facts.sandbox ? [] : explainMappings(facts, mappings);
-  return mappings.map((mapping, index) => (reasons[index] ? { ...mapping, reason: reasons[index] } : mapping));
-}
-
-function readMap(target: string, flags: SourceFlags): MemoryMap {
-  if (!/^\d{1,9}$/.test(target)) {
-    if ((flags.root ?? flags.snapshot) !== undefined) {
-      throw new HugePagesError('ERR_HUGEPAGES_USAGE', 'with --snapshot or --root, give a pid and not a file');
-    }
-    const text = readTextFile(target);
-    const { mappings, loose } = parseSmapsExcerpt(text, { file: displayName(target) });
-    // A report often shows the host's settings beside the mappings.
-    const host = snapshotOfFiles(text.length <= MOST_REPORT_LENGTH ? parseTranscript(text) : {});
-    return { mappings: withReasons(mappings, readFacts(openHost(host))), loose: loose.length > 0 ? loose : undefined };
-  }
-  const pid = Number(target);
-  const facts = readFacts(openHost(sourceFrom(flags)), pid);
-  const { name, mappings } = facts.process!;
-  const pages = facts.files.live ? addRuns(pid, mappings) : { mappings };
-  const { sandbox, policy } = facts;
-  return {
-    pid,
-    name,
-    sandbox,
-    pmdSizeBytes: policy.pmdSizeBytes,
-    ...pages,
-    mappings: withReasons(pages.mappings, facts),
-  };
-}
 
 function hugetlbBytesOf(sizes: LooseFields): number {
   return (sizes.privateHugetlbBytes ?? 0) + (sizes.sharedHugetlbBytes ?? 0);
 }
 
-function adviceOf({ flags = [] }: MappingWithRuns): string {
+function adviceOf({ flags = [] }: MapEntry): string {
   if (flags.includes('ht')) return 'hugetlb';
   if (flags.includes('nh')) return 'nohuge';
   return flags.includes('hg') ? 'huge' : '';
@@ -127,7 +67,7 @@ function describeTotals({ pid, name = '' }: Partial<MemoryMap>, totals: KnownTot
   ].join('');
 }
 
-function matters(mapping: MappingWithRuns, blockBytes: number): boolean {
+function matters(mapping: MapEntry, blockBytes: number): boolean {
   return hugeBytesOf(mapping) + hugetlbBytesOf(mapping) > 0 || isLarge(mapping, blockBytes);
 }
 
@@ -151,7 +91,7 @@ function printTotals(map: MemoryMap, totals: KnownTotals): void {
   if (map.sandbox) print(wrap(`${map.sandbox} makes these figures up, and hides any huge pages of the real kernel.`));
 }
 
-function printMap(map: MemoryMap, totals: KnownTotals, all: boolean): void {
+export function printMap(map: MemoryMap, totals: KnownTotals, all: boolean): void {
   const { blockBytes } = geometryOf(map.mappings, map.pmdSizeBytes);
   const shown = map.mappings.filter((mapping) => all || matters(mapping, blockBytes));
   const loose = (map.loose ?? []).filter((sizes) => all || map.loose!.length === 1 || hugeBytesOf(sizes) > 0);
@@ -176,22 +116,4 @@ function printMap(map: MemoryMap, totals: KnownTotals, all: boolean): void {
   if (hidden > 0)
     print(wrap(`Mappings left out as nearly empty or under ${formatBytes(blockBytes)}: ${hidden}. --all lists them.`));
   printTotals(map, totals);
-}
-
-function map(target: string, flags: MapFlags): void {
-  const memoryMap = readMap(target, flags);
-  const totals = knownTotalsOf([...memoryMap.mappings, ...(memoryMap.loose ?? [])]);
-  const { mappings, ...about } = memoryMap;
-  if (flags.json) printJson({ ...about, totals, mappings });
-  else printMap(memoryMap, totals, flags.all === true);
-}
-
-export function registerMap(program: Command): void {
-  addSourceOptions(program.command('map'))
-    .description("show which of a process's blocks are huge, and why the others are not")
-    .argument('<pid|file>', 'a process, or a saved smaps file (- is standard input)')
-    .option('-a, --all', 'list small and empty mappings too')
-    .option('--json', 'print JSON, with every mapping')
-    .addHelpText('after', examples('hugepages map $(pgrep -n node)', 'hugepages map smaps.txt'))
-    .action(map);
 }
