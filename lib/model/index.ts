@@ -2,6 +2,7 @@
 export { type Errno, KernelError } from './terms/errors';
 export { Kernel } from './kernel/kernel';
 export { exploreLocking, type LockingOptions, type LockingReport, type LockingStep } from './locking/explore';
+export type { Rival } from './locking/rivals';
 export type { LockingProtocol, Walk, Walker } from './locking/protocols';
 export type { PageInfo } from './views/inspect';
 export type { EventKind, TraceEvent } from './state/trace';

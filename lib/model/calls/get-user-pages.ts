@@ -2,11 +2,13 @@
 import { allowsAccess, faultIn } from '../mechanisms/fault/access';
 import { splitHugePage } from '../mechanisms/huge/split-page';
 import { splitHugePmd } from '../mechanisms/huge/split-pmd';
+import { finish } from '../mechanisms/steps';
 import type { System } from '../mechanisms/system';
+import { walkSteps } from '../mechanisms/tables/walk';
 import { hasExtraReferences, put } from '../state/memory/folio';
 import { Flag, NO_FRAME, Use } from '../state/memory/frames';
 import type { AddressSpace } from '../state/space/address-space';
-import { DIRTY, isPresent, YOUNG } from '../state/space/entry';
+import { DIRTY, YOUNG } from '../state/space/entry';
 import type { Vma } from '../state/space/vma';
 import { KernelError } from '../terms/errors';
 
@@ -73,10 +75,10 @@ function isTransparentHuge({ frames }: System, frame: number): boolean {
 /** follow_page: the frame behind an address, or NO_FRAME. It never faults. `split` is FOLL_SPLIT. */
 export function followPage(system: System, space: AddressSpace, page: number, split: boolean): number {
   const vma = space.at(page);
-  if (!vma || !isPresent(space.table.entryAt(page))) return NO_FRAME;
+  if (!vma) return NO_FRAME;
   if (vma.flags.protection === 'none' && !system.profile.followsInaccessiblePages) return NO_FRAME;
-  const frame = space.table.frameAt(page);
-  if (!split || vma.isHugetlb) return frame;
+  const frame = finish(walkSteps(space, page));
+  if (frame === NO_FRAME || !split || vma.isHugetlb) return frame;
   if (!isTransparentHuge(system, frame)) splitHugePmd(system, vma, page, 'FOLL_SPLIT met the huge zero page');
   else if (!splitHugePage(system, system.frames.headOf(frame), 'follow_page has FOLL_SPLIT')) {
     throw new KernelError('EBUSY', 'the huge page is pinned, and cannot be split');

@@ -63,6 +63,11 @@ export class Kernel {
     return this.#system.clock.stalledMs;
   }
 
+  /** How long programs have waited for new pages to be cleared or copied, in all. */
+  get clearAndCopyMs(): number {
+    return this.#system.clock.clearAndCopyMs;
+  }
+
   get freeBytes(): number {
     return this.#system.buddy.freePages * this.pageSize;
   }
@@ -120,7 +125,7 @@ export class Kernel {
 
   /** Reclaims memory as kswapd would under pressure. Returns the bytes freed. */
   reclaim(size: Size): number {
-    return this.#system.reclaimer.reclaimForKswapd(this.#pages('size', size)) * this.pageSize;
+    return this.#system.kswapd.reclaim(this.#pages('size', size)) * this.pageSize;
   }
 
   /** Reads clean page cache into free memory. */

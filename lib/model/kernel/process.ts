@@ -233,6 +233,8 @@ export class Process {
 
   #living(): AddressSpace {
     if (!this.alive) throw new KernelError('ESRCH', `process ${this.pid} has ended`);
+    // Every call passes through here, and is the one that waits from now on.
+    this.#system.clock.enter(this.pid);
     return this.#space;
   }
 

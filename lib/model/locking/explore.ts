@@ -1,116 +1,98 @@
 import { wrongValue } from '../../common/errors';
-import { type Instruction, unroll } from './program';
-import { collapse, type LockingProtocol, split, type Walk, walkerRoutine, WALKS } from './protocols';
-import { describeAction, locksHeldBy, perform, type SharedState, type Thread } from './shared-state';
+import { walkSteps } from '../mechanisms/tables/walk';
+import { CARELESS_WALKS, type LockingProtocol, pausable, PROTOCOLS, type Walk } from './protocols';
+import type { Thread } from './race';
+import { type Rival, RIVALS } from './rivals';
+import { combine, Search } from './search';
 
-export interface LockingOptions {
-  /** A built-in walk, or your own. Default `'documented'`. */
+export interface LockingOptions<Name extends Rival = 'khugepaged' | 'splitter'> {
+  /** A built-in walk, or your own. Default `'documented'`, which is the model's. */
   protocol?: LockingProtocol | Walk;
   /** What the PMD holds at first. By default both are explored. */
   start?: 'huge' | 'table';
+  /** The one or two threads that race with the walk. Default `['khugepaged', 'splitter']`. */
+  rivals?: readonly Name[];
 }
 
-export interface LockingStep {
-  thread: 'walker' | 'khugepaged' | 'splitter';
+export interface LockingStep<Name extends Rival = 'khugepaged' | 'splitter'> {
+  thread: 'walker' | Name;
   action: string;
 }
 
-export interface LockingReport {
+export interface LockingReport<Name extends Rival = 'khugepaged' | 'splitter'> {
   safe: boolean;
-  /** The orders in which the three threads' actions can run. One that meets a bug ends there. */
+  /** The orders in which the threads' actions can run. One that meets a bug ends there. */
   interleavings: number;
   unsafeInterleavings: number;
+  /** The interleavings in which a fault waits on a migration entry. Left out when there are none. */
+  waitingInterleavings?: number;
   /** One of the shortest unsafe interleavings. */
-  counterExample?: { steps: LockingStep[]; problem: string };
+  counterExample?: { steps: LockingStep<Name>[]; problem: string };
 }
 
-interface World {
-  state: SharedState;
-  /** Each thread's next instruction, until it ends. */
-  threads: Record<Thread, Instruction | undefined>;
-  /** How many interleavings lead here, and the steps of the first. */
-  ways: number;
-  history: LockingStep[];
-  problem?: string | undefined;
+/** Each further thread multiplies the time by about twenty. */
+const MOST_RIVALS = 2;
+
+/** The reports for built-in walks, which a scenario may ask for at every step. */
+const knownReports = new Map<string, LockingReport<Rival>>();
+
+function walkerFor(protocol: LockingProtocol | Walk): Thread['start'] {
+  if (protocol === 'documented') return ({ vma }) => walkSteps(vma.space, vma.start);
+  const steps = pausable(typeof protocol === 'function' ? protocol : CARELESS_WALKS[protocol]);
+  return (stage) => steps(() => stage.pmd === 'huge');
 }
 
-const THREADS: readonly Thread[] = ['walker', 'khugepaged', 'splitter'];
+function checkOptions({ protocol, start, rivals }: LockingOptions<Rival>): void {
+  if (typeof protocol !== 'function' && !PROTOCOLS.includes(protocol!)) {
+    throw wrongValue('protocol', `a function or one of ${PROTOCOLS.join(', ')}`, protocol);
+  }
+  if (![undefined, 'huge', 'table'].includes(start)) throw wrongValue('start', "'huge' or 'table'", start);
+  const names: unknown[] = Array.isArray(rivals) ? [...new Set(rivals)] : [];
+  const areKnown = names.every((name) => typeof name === 'string' && Object.hasOwn(RIVALS, name));
+  if (!areKnown || names.length === 0 || names.length > MOST_RIVALS || names.length !== rivals?.length) {
+    throw wrongValue('rivals', `an array of one or two different ones of ${Object.keys(RIVALS).join(', ')}`, rivals);
+  }
+}
 
-/** The world after `thread` takes one step, unless it has ended or must wait. */
-function advance(world: World, thread: Thread): World | undefined {
-  const instruction = world.threads[thread];
-  const effect = instruction && perform(instruction.action, thread, world.state);
-  if (!effect) return undefined;
-  const next = effect.answer === false ? instruction.otherwise : instruction.next;
-  const [leaked] = next ? [] : locksHeldBy(thread, effect.state);
+function explore(
+  protocol: LockingProtocol | Walk,
+  starts: ('huge' | 'table')[],
+  rivals: readonly Rival[],
+): LockingReport<Rival> {
+  const threads: Thread<'walker' | Rival>[] = [
+    { name: 'walker', start: walkerFor(protocol) },
+    ...rivals.map((name) => ({ name, start: RIVALS[name] })),
+  ];
+  const { interleavings, unsafe, waiting, shortestBug } = combine(
+    starts.map((start) => new Search(threads, start).run()),
+  );
   return {
-    state: effect.state,
-    threads: { ...world.threads, [thread]: next },
-    ways: world.ways,
-    history: [...world.history, { thread, action: describeAction(instruction.action, world.state.pmd) }],
-    problem: effect.violation ?? (leaked && `${thread} returns still holding ${leaked}`),
+    safe: unsafe === 0,
+    interleavings,
+    unsafeInterleavings: unsafe,
+    ...(waiting > 0 && { waitingInterleavings: waiting }),
+    ...(shortestBug && { counterExample: shortestBug }),
   };
 }
 
-/** The locks held follow from where each thread is, so they need no part in the key. */
-function keyOf({ state, threads, problem }: World): string {
-  return [state.pmd, problem, ...THREADS.map((thread) => threads[thread]?.id)].join();
-}
-
-function deadlockOf(world: World): string | undefined {
-  const waiting = THREADS.flatMap((thread) => {
-    const instruction = world.threads[thread];
-    return instruction ? `${thread} waits where it ${describeAction(instruction.action, world.state.pmd)}` : [];
-  });
-  return waiting.length > 0 ? `deadlock: ${waiting.join('; ')}` : undefined;
-}
-
-function tally(report: LockingReport, ended: World): void {
-  report.interleavings += ended.ways;
-  const problem = ended.problem ?? deadlockOf(ended);
-  if (problem === undefined) return;
-  report.safe = false;
-  report.unsafeInterleavings += ended.ways;
-  report.counterExample ??= { steps: ended.history, problem };
-}
-
-function walkOf(protocol: LockingProtocol | Walk): Walk {
-  if (typeof protocol === 'function') return protocol;
-  if (Object.hasOwn(WALKS, protocol)) return WALKS[protocol];
-  throw wrongValue('protocol', `a function or one of ${Object.keys(WALKS).join(', ')}`, protocol);
-}
-
 /**
- * Runs a page table walk against one collapse and one split of the same PMD, in every possible order.
+ * Runs a page table walk against other threads that work on the same PMD, in every possible order. They run the
+ * model's own code: by default one collapse and one split.
  *
  * @example
  * exploreLocking().safe; // true
  * exploreLocking({ protocol: 'no-second-check' }).counterExample;
+ * exploreLocking({ rivals: ['page-splitter', 'reader'] }).waitingInterleavings;
  */
-export function exploreLocking({ protocol = 'documented', start }: LockingOptions = {}): LockingReport {
-  if (![undefined, 'huge', 'table'].includes(start)) throw wrongValue('start', "'huge' or 'table'", start);
-  const threads = {
-    walker: unroll(walkerRoutine(walkOf(protocol))),
-    khugepaged: unroll(collapse),
-    splitter: unroll(split),
-  };
-  const report: LockingReport = { safe: true, interleavings: 0, unsafeInterleavings: 0 };
-  const starts = start ? [start] : (['huge', 'table'] as const);
-  let worlds: World[] = starts.map((pmd) => ({ state: { pmd, holds: [] }, threads, ways: 1, history: [] }));
-
-  // Breadth first, so the first bug found is a shortest one. Orders that reach the same world are followed as one.
-  while (worlds.length > 0) {
-    const reached = new Map<string, World>();
-    for (const world of worlds) {
-      const successors = world.problem ? [] : THREADS.flatMap((thread) => advance(world, thread) ?? []);
-      if (successors.length === 0) tally(report, world);
-      for (const successor of successors) {
-        const same = reached.get(keyOf(successor));
-        if (same) same.ways += successor.ways;
-        else reached.set(keyOf(successor), successor);
-      }
-    }
-    worlds = [...reached.values()];
-  }
-  return report;
+export function exploreLocking<Name extends Rival = 'khugepaged' | 'splitter'>(
+  options?: LockingOptions<Name>,
+): LockingReport<Name>;
+export function exploreLocking(options: LockingOptions<Rival> = {}): LockingReport<Rival> {
+  const { protocol = 'documented', start, rivals = ['khugepaged', 'splitter'] } = options;
+  checkOptions({ protocol, start, rivals });
+  const starts: ('huge' | 'table')[] = start ? [start] : ['huge', 'table'];
+  if (typeof protocol === 'function') return explore(protocol, starts, rivals);
+  const question = [protocol, start, ...rivals].join();
+  if (!knownReports.has(question)) knownReports.set(question, explore(protocol, starts, rivals));
+  return structuredClone(knownReports.get(question)!);
 }

@@ -1,4 +1,10 @@
-import type { Routine } from './program';
+// Page table walks that are given as plain functions: a caller's own, and three that show what each precaution is for.
+import { outOfRange } from '../../common/errors';
+import { CHECK_PMD, LOCK, type Step, type Steps, UNLOCK } from '../mechanisms/steps';
+import { USE_HUGE_PMD, USE_PTES } from '../mechanisms/tables/walk';
+
+const MOST_CALLS = 32;
+const MOST_CHECKS = 6;
 
 /** What a page table walk can do to one PMD entry. Another thread may run between any two calls. */
 export interface Walker {
@@ -19,8 +25,7 @@ export interface Walker {
 /** A page table walk. It is run many times, and must depend on nothing but the answers of `isHuge`. */
 export type Walk = (walker: Walker) => void;
 
-/** Check, lock, check again: the first check spares the lock, and only the second can be trusted. */
-function visitPmd(walker: Walker): void {
+function checkLockAndCheck(walker: Walker): void {
   if (walker.isHuge()) {
     walker.lockPmd();
     if (walker.isHuge()) {
@@ -40,55 +45,61 @@ function underMmapSem(visit: Walk): Walk {
   };
 }
 
-/** The documented walk, and three that each leave out one of its precautions. */
-export const WALKS = {
-  documented: underMmapSem(visitPmd),
+/** Each leaves out one precaution of the model's own walk, which is the `documented` one. */
+export const CARELESS_WALKS = {
   'no-second-check': underMmapSem((walker) => {
     if (!walker.isHuge()) return walker.usePtes();
     walker.lockPmd();
     walker.useHugePage();
     walker.unlockPmd();
   }),
-  'no-pmd-lock': underMmapSem((walker) => visitPmd({ ...walker, lockPmd() {}, unlockPmd() {} })),
-  'no-mmap-sem': visitPmd,
+  'no-pmd-lock': underMmapSem((walker) => checkLockAndCheck({ ...walker, lockPmd() {}, unlockPmd() {} })),
+  'no-mmap-sem': checkLockAndCheck,
 } satisfies Record<string, Walk>;
 
-export type LockingProtocol = keyof typeof WALKS;
+export type LockingProtocol = 'documented' | keyof typeof CARELESS_WALKS;
 
-export function walkerRoutine(walk: Walk): Routine {
-  return (run) =>
-    walk({
-      lockMmap: () => void run({ kind: 'lock', lock: 'mmap_sem', shared: true }),
-      unlockMmap: () => void run({ kind: 'unlock', lock: 'mmap_sem' }),
-      lockPmd: () => void run({ kind: 'lock', lock: 'pmd' }),
-      unlockPmd: () => void run({ kind: 'unlock', lock: 'pmd' }),
-      isHuge: () => run({ kind: 'test', is: 'huge' }),
-      useHugePage: () => void run({ kind: 'use', as: 'huge' }),
-      usePtes: () => void run({ kind: 'use', as: 'table' }),
-    });
+export const PROTOCOLS = ['documented', ...Object.keys(CARELESS_WALKS)] as LockingProtocol[];
+
+/** The steps of one run, in which the checks give `answers`, and any further ones say that the PMD is huge. */
+function stepsOfRun(walk: Walk, answers: readonly boolean[]): Step[] {
+  const steps: Step[] = [];
+  let checks = 0;
+  const call = (step: Step) => (): void => {
+    if (steps.push(step) <= MOST_CALLS && checks <= MOST_CHECKS) return;
+    throw outOfRange('protocol', `a walk of at most ${MOST_CALLS} calls and ${MOST_CHECKS} checks`, walk);
+  };
+  walk({
+    lockMmap: call(LOCK.mmapToRead),
+    unlockMmap: call(UNLOCK.mmap),
+    lockPmd: call(LOCK.pmd),
+    unlockPmd: call(UNLOCK.pmd),
+    useHugePage: call(USE_HUGE_PMD),
+    usePtes: call(USE_PTES),
+    isHuge() {
+      checks++;
+      call(CHECK_PMD)();
+      return answers[checks - 1] ?? true;
+    },
+  });
+  return steps;
 }
 
-/** collapse_huge_page. The entry is empty while the pages are copied, which only mmap_sem hides from a walk. */
-export const collapse: Routine = (run) => {
-  run({ kind: 'lock', lock: 'mmap_sem' });
-  if (run({ kind: 'test', is: 'table' })) {
-    run({ kind: 'lock', lock: 'anon_vma' });
-    run({ kind: 'lock', lock: 'pmd' });
-    run({ kind: 'change', from: 'table', to: 'none' });
-    run({ kind: 'unlock', lock: 'pmd' });
-    run({ kind: 'unlock', lock: 'anon_vma' });
-    run({ kind: 'lock', lock: 'pmd' });
-    run({ kind: 'change', from: 'none', to: 'huge' });
-    run({ kind: 'unlock', lock: 'pmd' });
-  }
-  run({ kind: 'unlock', lock: 'mmap_sem' });
-};
-
-/** split_huge_pmd as reclaim reaches it: through the reverse map, so without mmap_sem. */
-export const split: Routine = (run) => {
-  run({ kind: 'lock', lock: 'anon_vma' });
-  run({ kind: 'lock', lock: 'pmd' });
-  if (run({ kind: 'test', is: 'huge' })) run({ kind: 'change', from: 'huge', to: 'table' });
-  run({ kind: 'unlock', lock: 'pmd' });
-  run({ kind: 'unlock', lock: 'anon_vma' });
-};
+/** A function cannot be paused, so it is run beforehand, once for each way in which its checks can turn out. */
+export function pausable(walk: Walk): (isHuge: () => boolean) => Steps {
+  const runs = new Map<string, Step[]>();
+  const record = (answers: boolean[]): void => {
+    const steps = stepsOfRun(walk, answers);
+    runs.set(answers.join(), steps);
+    if (steps.filter((step) => step === CHECK_PMD).length <= answers.length) return;
+    for (const answer of [true, false]) record([...answers, answer]);
+  };
+  record([]);
+  return function* (isHuge) {
+    const answers: boolean[] = [];
+    for (let position = 0, step; (step = runs.get(answers.join())?.[position]); position++) {
+      yield step;
+      if (step === CHECK_PMD) answers.push(isHuge());
+    }
+  };
+}

@@ -1,6 +1,6 @@
 import { GiB, KiB, MiB } from '../../common/sizes';
 import { FILE_ADVICE } from '../calls/files';
-import { WALKS } from '../locking/protocols';
+import { PROTOCOLS } from '../locking/protocols';
 import { LIMITS } from '../terms/limits';
 import type { Profile } from '../terms/profile';
 import { describeChoices, isChoiceFor, PROFILE_CHOICES } from '../terms/profiles';
@@ -101,7 +101,7 @@ const operations: OperationRules = {
   ],
   walk: [
     'Races a page table walk against a collapse and a split, in every order.',
-    { region: required(name), offset: bytes, protocol: oneOf(...Object.keys(WALKS)) },
+    { region: required(name), offset: bytes, protocol: oneOf(...PROTOCOLS) },
   ],
   tlb: [
     'Estimates the TLB misses of accesses spread over the region.',

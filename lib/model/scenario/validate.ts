@@ -1,6 +1,7 @@
 import { describeValue } from '../../common/errors';
 import { alignUp, formatBytes } from '../../common/sizes';
 import { LIMITS } from '../terms/limits';
+import { DEFAULT_MEMORY_BYTES } from '../terms/options';
 import type { Machine } from '../terms/types';
 import { ScenarioError } from './error';
 import { isFileStep } from './files';
@@ -26,6 +27,12 @@ function checkMachine(machine: Machine): void {
   const mostBytes = LIMITS.machinePages * pageBytes;
   for (const field of ['memory', 'swap'] as const) {
     if (bytesOf(machine[field] ?? 0) > mostBytes) refuse(field, `the limit is ${formatBytes(mostBytes)}`);
+  }
+  const memoryBytes = bytesOf(machine.memory ?? DEFAULT_MEMORY_BYTES);
+  const hugetlbBytes = (machine.hugetlbPages ?? 0) * bytesOf(machine.hugePageSize ?? pageBytes ** 2 / 8);
+  if (hugetlbBytes >= memoryBytes) {
+    const need = `${machine.hugetlbPages} huge pages take ${formatBytes(hugetlbBytes)}`;
+    refuse('hugetlbPages', `${need}, which must be less than the machine's ${formatBytes(memoryBytes)} of memory`);
   }
 }
 

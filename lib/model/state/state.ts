@@ -6,9 +6,11 @@ import { Settings } from '../terms/settings';
 import { Clock } from './clock';
 import { Counters } from './counters';
 import { Buddy } from './memory/buddy';
+import { CpuList } from './memory/cpu-list';
 import { makeFolio } from './memory/folio';
 import { Frames, Use } from './memory/frames';
 import { HugetlbReserve } from './memory/hugetlb';
+import { PageCache } from './memory/page-cache';
 import { SplitQueue } from './memory/split-queue';
 import { Swap } from './memory/swap';
 import { type Watermarks, watermarksFor } from './memory/watermarks';
@@ -30,6 +32,8 @@ export class State {
 
   readonly frames: Frames;
   readonly buddy: Buddy;
+  readonly cpuList = new CpuList(this);
+  readonly pageCache: PageCache;
   readonly swap: Swap;
   readonly hugetlb = new HugetlbReserve(this);
   watermarks: Watermarks;
@@ -62,6 +66,7 @@ export class State {
     this.frames = new Frames(pagesIn(memoryBytes));
     const movableZoneStart = geometry.slotCeiling(Math.max(pagesIn(commandLine.kernelcoreBytes(memoryBytes)), 1));
     this.buddy = new Buddy(this.frames, geometry, Math.min(movableZoneStart, this.frames.count));
+    this.pageCache = new PageCache(this);
     this.swap = new Swap(this, pagesIn(configuration.swapBytes));
     this.owners = new Owners(this.frames);
     this.anonymousFolios = new Int32Array(geometry.hugeOrder + 1);

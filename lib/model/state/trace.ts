@@ -28,6 +28,9 @@ export interface TraceEvent {
   count: number;
   /** When it first did, on the virtual clock. */
   timeMs: number;
+  /** How long it took, all `count` times together: a stall, or the clearing and copying of pages. */
+  durationMs?: number;
+  /** The process that it happened to or, for a stall, that waited. */
   pid?: number;
   address?: number;
   bytes?: number;
@@ -62,10 +65,22 @@ export class Trace {
     this.#add({ kind, reason, message, count: 1, timeMs: this.#clock.nowMs });
   }
 
+  /** An allocation waits `ms` for the work that `wait` describes. The only daemon that allocates is khugepaged. */
+  stall(kind: EventKind, reason: string, wait: string, ms: number): void {
+    const { nowMs, waitingPid: pid } = this.#clock;
+    const message = `${pid === undefined ? 'khugepaged' : `process ${pid}`} waits for ${wait}`;
+    this.#add({ kind, reason, message, count: 1, timeMs: nowMs, durationMs: ms, ...(pid !== undefined && { pid }) });
+  }
+
   /** An event at some pages of a process. */
   at(kind: EventKind, { pid }: AddressSpace, page: number, pages: number, { reason, message }: Why): void {
     const [address, bytes] = [page * this.#pageBytes, pages * this.#pageBytes];
-    this.#add({ kind, reason, message, count: 1, timeMs: this.#clock.nowMs, pid, address, bytes });
+    const event: TraceEvent = { kind, reason, message, count: 1, timeMs: this.#clock.nowMs, pid, address, bytes };
+    const durationMs = kind === 'fault' || kind === 'collapse' ? this.#clock.takeUntracedMs() : 0;
+    if (durationMs > 0) event.durationMs = durationMs;
+    // The event began before the clearing or copying that a process has waited for.
+    if (this.#clock.waitingPid !== undefined) event.timeMs -= durationMs;
+    this.#add(event);
   }
 
   /** An event of a folio, where `place` says that it is mapped, if anywhere. */
@@ -90,6 +105,7 @@ export class Trace {
       return void this.#events.push(event);
     }
     last.count++;
+    if (event.durationMs !== undefined) last.durationMs = (last.durationMs ?? 0) + event.durationMs;
     if (last.bytes !== undefined) last.bytes += event.bytes ?? 0;
   }
 }

@@ -95,6 +95,14 @@ export interface Profile {
   /** Swap fills its partly used clusters, the first of which holds its header, before it starts an empty one. */
   swapPrefersUsedClusters: boolean;
 
+  // Reclaim and compaction
+  /** Direct compaction moves one more batch of pages after it has freed its block. */
+  compactionOvershoots: boolean;
+  /** Otherwise the scanner may mark a pageblock as visited too soon, and leave it with pages still to move. */
+  compactionFinishesPageblocks: boolean;
+  /** With it, kswapd reclaims in larger rounds, and direct reclaim for a huge page stops before compaction has room. */
+  multiGenerationalLru: boolean;
+
   // Collapse
   collapseNeedsWritablePte: boolean;
   /** `max_ptes_shared` exists, and PTE-mapped compound pages can be collapsed too. */

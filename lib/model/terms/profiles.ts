@@ -46,6 +46,9 @@ const LINUX_4_12: Profile = {
   discardsLazyFreeInBatches: false,
   skipsZeroFilledSwapWrites: false,
   swapPrefersUsedClusters: false,
+  compactionOvershoots: false,
+  compactionFinishesPageblocks: true,
+  multiGenerationalLru: false,
   collapseNeedsWritablePte: true,
   collapsesSharedAndCompound: false,
   collapseUnmapsInBatches: false,
@@ -95,6 +98,7 @@ const LINUX_5_15: Profile = {
   swapsWhole: 'pmd-mapped',
   migratesHuge: true,
   collapsesSharedAndCompound: true,
+  compactionFinishesPageblocks: false,
   collapseNeedsHalfReferenced: false,
   shmemCollapseObeysEnabled: false,
   faultAroundMapsTails: true,
@@ -145,6 +149,8 @@ const LINUX_6_1: Profile = {
 
 const LINUX_6_6: Profile = {
   ...LINUX_6_1,
+  compactionOvershoots: true,
+  compactionFinishesPageblocks: true,
   mprotectRestoresWrite: 'everything',
   doubleMap: false,
   pageoutAsks: 'head',
@@ -162,6 +168,7 @@ const LINUX_6_6: Profile = {
 
 const LINUX_6_12: Profile = {
   ...LINUX_6_6,
+  multiGenerationalLru: true,
   pageoutClearsYoung: false,
   smallerSizes: true,
   reusesCompoundPage: 'never',

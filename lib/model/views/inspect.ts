@@ -15,6 +15,7 @@ const USE_NAMES = {
   [Use.Kernel]: 'kernel',
   [Use.PageTable]: 'page-table',
   [Use.Hugetlb]: 'hugetlb',
+  [Use.CpuList]: 'free',
 } as const;
 
 /** The `struct page` of one frame. */

@@ -163,7 +163,11 @@ class Audit {
       'a refcount matches its holders',
       head,
     );
-    expect(frames.refcount[head] > 0 || use === Use.Hugetlb, 'a page that nobody holds is free', head);
+    expect(
+      frames.refcount[head] > 0 || use === Use.Hugetlb || use === Use.CpuList,
+      'a page that nobody holds is free',
+      head,
+    );
     expect(frames.pmdMappings(head) === (this.#pmds.get(head) ?? 0), 'compound_mapcount matches the PMDs', head);
     expect(frames.content[ZERO_FRAME] === 0, 'the zero page holds zeros', ZERO_FRAME);
     const offset = mapcountOffset(this.#system, head);

@@ -31,8 +31,8 @@ describe.each(KERNEL_VERSIONS)('monitoring, on %s', (version) => {
   it('thp_collapse_alloc and thp_collapse_alloc_failed do the same for khugepaged', () => {
     const { counting, fillSmall, kernel } = testMachine(version);
     const scan = () => counting(() => kernel.runKhugepaged(1));
-    fillSmall(2 * HUGE);
     kernel.fragment({ unmovable: 1 });
+    fillSmall(2 * HUGE);
     expect(scan()).toMatchObject({ thp_collapse_alloc: 0, thp_collapse_alloc_failed: 2 });
 
     const roomy = testMachine(version);
@@ -103,7 +103,8 @@ describe.each(KERNEL_VERSIONS)('monitoring, on %s', (version) => {
 
   it.each([
     [0, { compact_stall: 1, compact_success: 1, compact_fail: 0 }],
-    [1, { compact_stall: 1, compact_success: 0, compact_fail: 1 }],
+    // Two hurried runs, and one more after reclaim.
+    [1, { compact_stall: 3, compact_success: 0, compact_fail: 3 }],
   ])('compact_stall counts a wait, which succeeds or fails (unmovable: %i)', (unmovable, expected) => {
     const { fill, kernel } = testMachine(version, { defrag: 'always' });
     kernel.fragment({ unmovable });
@@ -117,7 +118,10 @@ describe.each(KERNEL_VERSIONS)('monitoring, on %s', (version) => {
       kernel.fragment({ stride });
       const address = fill();
       const events = kernel.takeEvents();
-      expect(events).toMatchObject([{ kind: 'compaction' }, { reason: 'huge', address, timeMs: kernel.stallMs }]);
+      expect(events).toMatchObject([
+        { kind: 'compaction', pid: 1, timeMs: 0, durationMs: kernel.stallMs },
+        { reason: 'huge', address, timeMs: expect.closeTo(kernel.stallMs, 9) },
+      ]);
       return kernel.stallMs;
     };
     expect(stallOf('16K')).toBeGreaterThan(2 * stallOf('256K'));
@@ -146,7 +150,7 @@ describe('monitoring, as only the document has it', () => {
     const { fill, kernel, process } = testMachine('4.12', { defrag: 'always' });
     const address = fill(8 * HUGE, { advice: 'nohugepage' });
     for (let offset = 0; offset < 8 * HUGE; offset += HUGE) process.pin(address + offset);
-    kernel.fragment();
+    kernel.fragment({ unmovable: 1 });
     fill();
     expect(kernel.counters().pgmigrate_fail).toBeGreaterThan(0);
   });

@@ -85,6 +85,8 @@ describe.each(KERNEL_VERSIONS)('the settings, on %s', (version) => {
     it.each(effects)('%s with advice %s: a fault on fragmented memory %s', (defrag, advice, effect) => {
       const { fill, huge, kernel } = testMachine(version, { defrag, 'khugepaged/defrag': 0 });
       kernel.fragment();
+      // kswapd wakes kcompactd once it has reclaimed something.
+      kernel.cache('16M');
       fill(HUGE, { advice });
       expect([huge(), kernel.stallMs > 0]).toEqual(effect === 'stalls' ? [HUGE, true] : [0, false]);
       // khugepaged installs the page that kcompactd has made.

@@ -129,7 +129,10 @@ describe('MADV_COLLAPSE', () => {
     process.pin(A);
     expect(collapse(process)).toBe('EAGAIN');
     process.unpin();
+    // Its own pages go too, or compaction would free the block that they fill.
+    process.madvise(A, HUGE, 'dontneed');
     kernel.fragment({ unmovable: 1 });
+    process.write(A);
     expect(collapse(process)).toBe('ENOMEM');
   });
 });

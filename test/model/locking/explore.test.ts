@@ -1,23 +1,30 @@
 import { describe, expect, it } from 'vitest';
 import { exploreLocking } from '../../../lib/model/locking/explore';
-import { unroll } from '../../../lib/model/locking/program';
-import { collapse, split, walkerRoutine, WALKS } from '../../../lib/model/locking/protocols';
-import { perform } from '../../../lib/model/locking/shared-state';
+import { CARELESS_WALKS, pausable } from '../../../lib/model/locking/protocols';
+import { RIVALS } from '../../../lib/model/locking/rivals';
+import { holdsAfter, isBlockedBy, mistakeBefore } from '../../../lib/model/locking/rules';
+import { Stage } from '../../../lib/model/locking/stage';
 
 const story = (report) => report.counterExample.steps.map(({ thread, action }) => `${thread} ${action}`);
 
-/** Visits every interleaving one by one, with no merging of equal states. */
-function enumerate(threads, state, totals) {
-  let moved = false;
-  for (const [thread, instruction] of Object.entries(threads)) {
-    const effect = instruction && perform(instruction.action, thread, state);
-    if (!effect) continue;
-    moved = true;
-    const next = effect.answer === false ? instruction.otherwise : instruction.next;
-    if (effect.violation) totals.unsafe++;
-    else enumerate({ ...threads, [thread]: next }, effect.state, totals);
+const noWalk = () => {};
+const PAIRS = Object.keys(RIVALS).flatMap((first, index, all) => all.slice(index + 1).map((second) => [first, second]));
+
+/** Runs every interleaving from the start, one by one, and remembers nothing between them. */
+function enumerate(starts, order, totals) {
+  const stage = new Stage('huge');
+  const threads = starts.map((start) => start(stage)).map((steps) => ({ steps, next: steps.next().value, holds: [] }));
+  for (const thread of order.map((position) => threads[position])) {
+    thread.holds = holdsAfter(thread.next, thread.holds);
+    const { done, value } = thread.steps.next();
+    thread.next = done ? undefined : value;
   }
-  if (!moved) totals.safe++;
+  const ready = threads.filter(({ next }) => next && !threads.some(({ holds }) => isBlockedBy(next, holds)));
+  if (ready.length === 0) totals.safe++;
+  for (const thread of ready) {
+    if (mistakeBefore(thread.next, thread.holds, stage)) totals.unsafe++;
+    else enumerate(starts, [...order, threads.indexOf(thread)], totals);
+  }
   return totals;
 }
 
@@ -28,17 +35,35 @@ describe('exploreLocking', () => {
     expect(report.interleavings).toBeGreaterThan(100);
   });
 
-  it.each(Object.keys(WALKS))('counts what a plain enumeration counts for %s', (protocol) => {
-    const threads = {
-      walker: unroll(walkerRoutine(WALKS[protocol])),
-      khugepaged: unroll(collapse),
-      splitter: unroll(split),
-    };
-    const { safe, unsafe } = enumerate(threads, { pmd: 'huge', holds: [] }, { safe: 0, unsafe: 0 });
-    expect(exploreLocking({ protocol, start: 'huge' })).toMatchObject({
+  it.each(Object.keys(CARELESS_WALKS))('counts what a plain enumeration counts for %s', (protocol) => {
+    const walk = pausable(CARELESS_WALKS[protocol]);
+    const starts = [(stage) => walk(() => stage.pmd === 'huge'), RIVALS.splitter];
+    const { safe, unsafe } = enumerate(starts, [], { safe: 0, unsafe: 0 });
+    expect(exploreLocking({ protocol, start: 'huge', rivals: ['splitter'] })).toMatchObject({
       interleavings: safe + unsafe,
       unsafeInterleavings: unsafe,
     });
+  });
+
+  it.each(PAIRS)('finds no race between %s and %s', (...rivals) => {
+    expect(exploreLocking({ protocol: noWalk, rivals }).counterExample).toBeUndefined();
+  });
+
+  it.each(Object.keys(RIVALS))('finds no race between the walk and %s', (rival) => {
+    expect(exploreLocking({ rivals: [rival] }).counterExample).toBeUndefined();
+  });
+
+  it('makes a fault wait on a migration entry while the page is split, and not while only its PMD is', () => {
+    const against = (splitter) => exploreLocking({ protocol: noWalk, rivals: [splitter, 'reader'] });
+    const { interleavings, waitingInterleavings } = against('page-splitter');
+    expect(waitingInterleavings).toBeGreaterThan(0);
+    expect(waitingInterleavings).toBeLessThan(interleavings);
+    expect(against('splitter').waitingInterleavings).toBeUndefined();
+  });
+
+  it('gives each caller a report of its own', () => {
+    exploreLocking({ protocol: 'no-pmd-lock' }).counterExample.steps.length = 0;
+    expect(exploreLocking({ protocol: 'no-pmd-lock' }).counterExample.steps).not.toEqual([]);
   });
 
   it('catches a split between the only check and the lock', () => {
@@ -91,5 +116,8 @@ describe('exploreLocking', () => {
     expect(() => exploreLocking({ protocol: spin })).toThrow(RangeError);
     expect(() => exploreLocking({ protocol: 'toString' })).toThrow(/no-second-check/);
     expect(() => exploreLocking({ start: 'none' })).toThrow(TypeError);
+    for (const rivals of [[], 'reader', ['toString'], ['reader', 'reader'], ['reader', 'writer', 'pinner'], null]) {
+      expect(() => exploreLocking({ rivals })).toThrow(/rivals.*one or two/);
+    }
   });
 });

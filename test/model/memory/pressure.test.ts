@@ -2,6 +2,18 @@ import { describe, expect, it } from 'vitest';
 import { MiB } from '../../../lib/common/sizes';
 import { A, boot, bytesIn, errnoOf, HUGE, mapped, PAGE, reasons, total, written } from '../support';
 
+/** A letter for each slot: `S` stalled, `h` got a huge page at once, and `.` a small one. */
+function touchSlots(kernel, process, slots, between = () => {}) {
+  return Array.from({ length: slots }, (_, slot) => {
+    between(slot);
+    const before = kernel.counters();
+    process.write(A + slot * HUGE);
+    const after = kernel.counters();
+    if (after.compact_stall > before.compact_stall) return 'S';
+    return after.thp_fault_alloc > before.thp_fault_alloc ? 'h' : '.';
+  }).join('');
+}
+
 describe('defrag in fragmented memory', () => {
   it.for([
     ['always', false, 'stalls'],
@@ -15,6 +27,7 @@ describe('defrag in fragmented memory', () => {
     const { kernel, process } = mapped({ settings: { defrag } });
     if (advised) process.madvise(A, HUGE, 'hugepage');
     kernel.fragment();
+    kernel.cache('16M');
     process.write(A);
     const stalls = outcome === 'stalls';
     expect(kernel.counters()).toMatchObject({
@@ -29,16 +42,46 @@ describe('defrag in fragmented memory', () => {
   it('finds the block that kcompactd made at the next fault', () => {
     const { kernel, process } = mapped({ size: 2 * HUGE, settings: { defrag: 'defer' } });
     kernel.fragment();
+    kernel.cache('16M');
     process.write(A);
     process.write(A + HUGE);
     expect(total(process, 'rssKb')).toBe(4 + 2048);
   });
 
-  it('fails among unmovable pages, and then puts off trying', () => {
-    const { kernel, process } = mapped({ size: 2 * HUGE, settings: { defrag: 'always' } });
+  it('with nothing to reclaim, reaches kcompactd only after kswapd has failed 16 times', () => {
+    const { kernel, process } = mapped({ size: 20 * HUGE, settings: { defrag: 'defer' } });
+    kernel.fragment();
+    expect(touchSlots(kernel, process, 20)).toBe(`${'.'.repeat(17)}h.h`);
+  });
+
+  it('lets kcompactd work between the faults of one call', () => {
+    const { kernel, process } = mapped({ size: 4 * HUGE, settings: { defrag: 'defer' } });
+    kernel.fragment();
+    kernel.cache('32M');
+    process.write(A, 4 * HUGE);
+    expect(total(process, 'anonHugeKb')).toBe(2 * 2048);
+  });
+
+  it.for([
+    ['6.1', 0, 'SSSSSS'],
+    ['6.12', 0, 'SShSSh'],
+    ['6.12', 1, 'SSSSSS'],
+  ])('on %s, with %i small pages taken between the faults, stalls as in %s', ([version, smallPages, expected]) => {
+    const { kernel, process } = mapped({ version, size: 6 * HUGE, settings: { defrag: 'always' } });
+    const small = process.mmap(64 * PAGE);
+    kernel.fragment({ stride: '256K' });
+    const between = (slot) => process.write(small + slot * PAGE, smallPages * PAGE);
+    expect(touchSlots(kernel, process, 6, between)).toBe(expected);
+  });
+
+  it('fails among unmovable pages, and puts off trying once a thorough run has failed', () => {
+    const { kernel, process } = mapped({ size: 2 * HUGE, settings: { defrag: 'madvise' } });
+    process.madvise(A, 2 * HUGE, 'hugepage');
     kernel.fragment({ unmovable: 1 });
-    process.write(A, 2 * HUGE);
-    expect(reasons(kernel, 'compaction')).toEqual(['failed', 'deferred']);
+    process.write(A);
+    expect(new Set(reasons(kernel, 'compaction'))).toEqual(new Set(['failed']));
+    process.write(A + HUGE);
+    expect(reasons(kernel, 'compaction')[0]).toBe('deferred');
     expect(total(process, 'anonHugeKb')).toBe(0);
   });
 

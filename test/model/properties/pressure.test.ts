@@ -76,13 +76,15 @@ describe.each(KERNEL_VERSIONS)('random operations under memory pressure, on %s',
 
   it('conserve frames, keep counts true to the page tables, and lose no contents', () => {
     const seen = new Set();
-    for (const { runs, ...machine } of MACHINES) {
+    // Some signs are rare, so further rounds on the small machine follow for as long as one is missing.
+    for (const [round, { runs, ...machine }] of [...MACHINES, ...Array(4).fill(MACHINES[0])].entries()) {
+      if (round >= MACHINES.length && seen.size === SIGNS_OF_PRESSURE.length) break;
       const property = fc.property(conditions, operations, (...drawn) => {
         const counters = run({ version, ...machine }, ...drawn);
         for (const name of SIGNS_OF_PRESSURE) if (counters[name] > 0) seen.add(name);
       });
       const { counterexample } = fc.check(property, {
-        seed,
+        seed: round < MACHINES.length ? seed : seed + 1000 * round,
         numRuns: runs * scale,
         unbiased: true,
         endOnFailure: true,

@@ -30,7 +30,9 @@ describe('hugepages simulate', () => {
 
   it('says why with --explain, once for many like faults', () => {
     const output = outputOf(['simulate', '-', '--explain', '--set', 'enabled=madvise'], piped());
-    expect(output.replace(/\s+/g, ' ')).toMatch(/a\[0\+4M\]: a small page: .*no MADV_HUGEPAGE \(1024 times\)/);
+    expect(output.replace(/\s+/g, ' ')).toMatch(
+      /a\[0\+4M\]: a small page: .*no MADV_HUGEPAGE \(1024 times, 0.42 ms in all\)/,
+    );
   });
 
   it('shows a failed step, and still exits with 0', () => {

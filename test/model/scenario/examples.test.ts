@@ -48,10 +48,10 @@ const lessons = {
     for (const [defrag, ...expected] of modes) {
       const steps = run('fragmented', { defrag });
       const wakes = steps.some(({ counters }) => counters.compact_daemon_wake);
-      expect([defrag, steps[2].stallMs > 0, steps[5].stallMs > 0, wakes]).toEqual([defrag, ...expected]);
+      expect([defrag, steps[3].stallMs > 0, steps[6].stallMs > 0, wakes]).toEqual([defrag, ...expected]);
       expect(steps[0].freeBytes).toBeGreaterThan(900 * MiB);
-      expect(steps[2].anonHugeKb).toBe(defrag === 'always' ? 16384 : 0);
-      expect(steps[6].anonHugeKb > steps[5].anonHugeKb).toBe(defrag === 'defer');
+      // Under the two defer modes, each fault that falls back has kcompactd make a block for the next.
+      expect(steps[3].anonHugeKb).toBe(defrag === 'always' ? 16384 : defrag.startsWith('defer') ? 8192 : 0);
       expect(steps.at(-1)).toMatchObject({ anonHugeKb: 32768, stallMs: 0 });
     }
   },

@@ -44,8 +44,16 @@ describe('validateScenario', () => {
     [{ steps: [], machine: { pageSize: '12K' } }, 'machine.pageSize'],
     [{ steps: [], machine: { pageSize: '64K', hugePageSize: '64K' } }, 'machine.hugePageSize'],
     [{ steps: [], machine: { memory: '1T' } }, 'machine.memory'],
+    [{ steps: [], machine: { hugetlbPages: 2048 } }, 'machine.hugetlbPages'],
+    [{ steps: [], machine: { pageSize: '64K', hugetlbPages: 9 } }, 'machine.hugetlbPages'],
   ])('refuses %j at %s', (scenario, field) => {
     expect(refusal(scenario)).toMatchObject({ stepIndex: undefined, field });
+  });
+
+  it('refuses more hugetlb pages than memory holds, and says by how much', () => {
+    const { field, message } = refusal({ steps: [], machine: { memory: '1G', hugetlbPages: 600 } });
+    expect(field).toBe('machine.hugetlbPages');
+    expect(message).toMatch(/600 huge pages take 1.17 GiB.* 1 GiB of memory/);
   });
 
   it('leaves to the kernel what the kernel would answer', () => {

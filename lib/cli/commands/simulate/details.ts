@@ -6,12 +6,15 @@ import { describeSpan } from '../../output/describe-step';
 import { colour, wrap } from '../../output/terminal';
 
 const MOST_REASONS_SHOWN = 12;
+/** Clearing a few small pages takes less, and is not worth a mention. A stall always is. */
+const SHORTEST_SHOWN_MS = 0.1;
 const MAIN_COUNTER = /^(thp_(?!scan)|compact_(stall|fail)|pswp|oom_kill)/;
 
 /** The events of a step that have one reason, in one region. */
 interface Group {
   first: ScenarioEvent;
   count: number;
+  durationMs: number;
   start: number;
   end: number;
   isVaried: boolean;
@@ -23,8 +26,16 @@ function groupEvents(events: readonly ScenarioEvent[]): Group[] {
     const { count, message, offset = 0, bytes = 0 } = event;
     // Compactions and splits differ in little but their numbers.
     const key = JSON.stringify([event.in, event.region, event.region ? message : message.replace(/\d+/g, '')]);
-    const group = groups.get(key) ?? { first: event, count: 0, start: offset, end: offset, isVaried: false };
+    const group = groups.get(key) ?? {
+      first: event,
+      count: 0,
+      durationMs: 0,
+      start: offset,
+      end: offset,
+      isVaried: false,
+    };
     group.count += count;
+    group.durationMs += event.durationMs ?? 0;
     group.start = Math.min(group.start, offset);
     group.end = Math.max(group.end, offset + bytes);
     group.isVaried ||= message !== group.first.message;
@@ -33,11 +44,18 @@ function groupEvents(events: readonly ScenarioEvent[]): Group[] {
   return [...groups.values()];
 }
 
-function describeGroup({ first, count, start, end, isVaried }: Group): string {
+export function formatMs(ms: number): string {
+  return ms < 1000 ? `${Number(ms.toPrecision(ms < 100 ? 2 : 3))} ms` : `${(ms / 1000).toFixed(1)} s`;
+}
+
+function describeGroup({ first, count, durationMs, start, end, isVaried }: Group): string {
   const { region, message } = first;
   const place = region === undefined ? '' : `${describeSpan({ region, offset: start, length: end - start })}: `;
-  const repeats = isVaried ? ` (and ${count - 1} like it)` : ` (${count} times)`;
-  return printable(`${first.in === 'child' ? "the child's " : ''}${place}${message}${count > 1 ? repeats : ''}`);
+  const repeats = count > 1 && (isVaried ? `and ${count - 1} like it` : `${count} times`);
+  const isWorthTiming = region === undefined ? durationMs > 0 : durationMs >= SHORTEST_SHOWN_MS;
+  const time = isWorthTiming && `${formatMs(durationMs)}${count > 1 ? ' in all' : ''}`;
+  const notes = [repeats, time].filter(Boolean).join(', ');
+  return printable(`${first.in === 'child' ? "the child's " : ''}${place}${message}${notes && ` (${notes})`}`);
 }
 
 function bullet(text: string, indent: string): string {

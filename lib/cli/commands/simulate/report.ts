@@ -6,7 +6,7 @@ import { bytesOf } from '../../../model/scenario/rules';
 import { bytesCell } from '../../output/cells';
 import { describeStep } from '../../output/describe-step';
 import { colour, print, table, terminalColumns, wrap } from '../../output/terminal';
-import { describeCounters, describeEvents, describeReadings } from './details';
+import { describeCounters, describeEvents, describeReadings, formatMs } from './details';
 import type { Setup } from './setup';
 
 /** What `--json` prints. */
@@ -34,11 +34,6 @@ function prose(text: string, indent = ''): string {
   return wrap(printable(text.trim().replace(/[ \t\r\n]+/g, ' ')), indent);
 }
 
-function formatStall(ms: number): string {
-  if (ms === 0) return '';
-  return ms < 1000 ? `${Number(ms.toPrecision(ms < 100 ? 2 : 3))} ms` : `${(ms / 1000).toFixed(1)} s`;
-}
-
 function columnsOf({ startingFreeBytes, steps }: Report): Column[] {
   const columns: Column[] = [
     { heading: 'Rss', cell: ({ observation }) => bytesCell(observation.rssKb * KiB) },
@@ -53,7 +48,7 @@ function columnsOf({ startingFreeBytes, steps }: Report): Column[] {
     },
     { heading: 'maps', cell: ({ observation }) => String(observation.vmas) },
     { heading: 'taken', cell: ({ freeBytes }) => bytesCell(startingFreeBytes - freeBytes) },
-    { heading: 'stall', cell: ({ stallMs }) => formatStall(stallMs), isOptional: true },
+    { heading: 'stall', cell: ({ stallMs }) => (stallMs === 0 ? '' : formatMs(stallMs)), isOptional: true },
   ];
   return columns.filter((column) => !column.isOptional || steps.some((step) => column.cell(step) !== ''));
 }

@@ -1,10 +1,21 @@
 // A program touches memory: the hardware's part, and handle_mm_fault's choice of a handler.
 import type { AddressSpace } from '../../state/space/address-space';
-import { DIRTY, type Entry, frameOf, isPresent, isSwap, NONE, WRITABLE, YOUNG } from '../../state/space/entry';
+import {
+  DIRTY,
+  type Entry,
+  frameOf,
+  isMigration,
+  isPresent,
+  isSwap,
+  NONE,
+  WRITABLE,
+  YOUNG,
+} from '../../state/space/entry';
 import type { Pmd } from '../../state/space/page-table';
 import type { Vma } from '../../state/space/vma';
 import { KernelError } from '../../terms/errors';
 import { makeRoom } from '../pressure/allocate';
+import { CHECK_PMD, finish, LOCK, type Steps, UNLOCK, WAIT_FOR_MIGRATION, work } from '../steps';
 import type { System } from '../system';
 import { anonymousFault } from './anonymous';
 import { hugeWriteFault, writeFault } from './copy-on-write';
@@ -23,16 +34,46 @@ export function allowsAccess(vma: Vma, isWrite: boolean): boolean {
   return isWrite ? vma.isWritable : vma.flags.protection !== 'none';
 }
 
-function handleFault(system: System, vma: Vma, page: number, isWrite: boolean): void {
-  system.counters.faults++;
-  if (vma.isHugetlb) return hugetlbFault(system, vma, page);
-  makeRoom(system, PAGES_PER_FAULT);
-  if (vma.file) return shmemFault(system, vma, page, isWrite);
-  const pmd = vma.space.table.pmdAt(page);
-  if (!pmd || pmd.get(page) === NONE) anonymousFault(system, vma, page, isWrite);
+/** Whether the hardware can go ahead without a fault. */
+export function canAccess(vma: Vma, page: number, isWrite: boolean): boolean {
+  return permits(vma.space.table.entryAt(page), isWrite);
+}
+
+function runHandler(system: System, vma: Vma, pmd: Pmd | undefined, page: number, isWrite: boolean): void {
+  if (vma.isHugetlb) hugetlbFault(system, vma, page);
+  else if (vma.file) shmemFault(system, vma, page, isWrite);
+  else if (!pmd || pmd.get(page) === NONE) anonymousFault(system, vma, page, isWrite);
   else if (pmd.isHuge) hugeWriteFault(system, vma, page, pmd);
   else if (isSwap(pmd.get(page))) swapIn(system, vma, pmd, page, isWrite);
   else writeFault(system, vma, pmd, page);
+}
+
+/**
+ * handle_mm_fault. It reads the entry without a lock, and acts only if it is still the same under the lock. Otherwise
+ * it does nothing, and the access faults again. Faults are many and a yield is slow, so it yields only in a race.
+ */
+export function* faultSteps(system: System, vma: Vma, page: number, isWrite: boolean, isRacing: boolean): Steps {
+  const { table } = vma.space;
+  system.counters.faults++;
+  system.letDaemonsKeepUp();
+  if (!vma.isHugetlb) makeRoom(system, PAGES_PER_FAULT);
+  if (isRacing) yield LOCK.mmapToRead;
+  if (isRacing) yield CHECK_PMD;
+  const pmd = table.pmdAt(page);
+  const entry = table.entryAt(page);
+  if (isMigration(entry)) {
+    yield WAIT_FOR_MIGRATION;
+    yield UNLOCK.page;
+  } else if (!permits(entry, isWrite)) {
+    if (isRacing) yield LOCK.pmd;
+    if (isRacing) yield CHECK_PMD;
+    if (table.pmdAt(page) === pmd && table.entryAt(page) === entry) {
+      if (isRacing) yield work('handles the fault', pmd && (pmd.isHuge ? 'huge' : 'table'));
+      runHandler(system, vma, pmd, page, isWrite);
+    }
+    if (isRacing) yield UNLOCK.pmd;
+  }
+  if (isRacing) yield UNLOCK.mmap;
 }
 
 /** Faults until the access can go ahead, as a CPU would. Returns the PMD that then leads to the page. */
@@ -40,8 +81,7 @@ export function faultIn(system: System, vma: Vma, page: number, isWrite: boolean
   for (;;) {
     const pmd = vma.space.table.pmdAt(page);
     if (pmd && permits(pmd.get(page), isWrite)) return pmd;
-    handleFault(system, vma, page, isWrite);
-    system.reclaimer.letKswapdKeepUp();
+    finish(faultSteps(system, vma, page, isWrite, false));
   }
 }
 

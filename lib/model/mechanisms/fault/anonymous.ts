@@ -1,5 +1,6 @@
 // The first touch of a private page: do_huge_pmd_anonymous_page and do_anonymous_page.
 import { formatBytes } from '../../../common/sizes';
+import { clearContent } from '../../state/memory/folio';
 import { Flag, NO_FRAME, Use, ZERO_FRAME } from '../../state/memory/frames';
 import { DIRTY, presentEntry, WRITABLE, YOUNG } from '../../state/space/entry';
 import { countPmd, countPtes } from '../../state/space/mapcount';
@@ -26,7 +27,9 @@ export function anonymousFault(system: System, vma: Vma, page: number, isWrite: 
   }
   prepareAnonVma(system, vma);
   if (system.settings.hasSmallerSizes && smallerHugeFault(system, vma, ptes, page)) return;
-  mapNewPages(system, vma, ptes, page, allocatePage(system, Use.Anonymous));
+  const frame = allocatePage(system, Use.Anonymous);
+  clearContent(system, frame);
+  mapNewPages(system, vma, ptes, page, frame);
   system.trace?.at('fault', vma.space, page, 1, whySmall(system, vma, page, triesHuge));
 }
 
@@ -37,6 +40,7 @@ function hugeFault(system: System, vma: Vma, start: number, isWrite: boolean): b
   if (!isWrite && system.hasZeroPage && settings.useZeroPage) return mapHugeZeroPage(system, vma, start);
   const head = allocateForFault(system, vma, start, geometry.hugeOrder);
   if (head === NO_FRAME) return false;
+  clearContent(system, head);
   mapHugePage(system, vma, start, head, allocatePage(system, Use.PageTable));
   trace?.at('fault', vma.space, start, geometry.hugePages, FAULT.huge);
   return true;
@@ -70,6 +74,7 @@ function smallerHugeFault(system: System, vma: Vma, ptes: PteTable, page: number
     const start = blockStart(page, order);
     const head = ptes.isEmpty(start, start + (1 << order)) ? allocateForFault(system, vma, start, order) : NO_FRAME;
     if (head === NO_FRAME) continue;
+    clearContent(system, head);
     mapNewPages(system, vma, ptes, start, head);
     system.trace?.at('fault', vma.space, start, 1 << order, {
       reason: 'smaller-size',

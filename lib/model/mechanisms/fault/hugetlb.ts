@@ -1,5 +1,5 @@
 // hugetlb_fault, for private mappings. There is no fallback to small pages.
-import { copyContent } from '../../state/memory/folio';
+import { clearContent, copyContent } from '../../state/memory/folio';
 import { NO_FRAME } from '../../state/memory/frames';
 import { frameOf, WRITABLE } from '../../state/space/entry';
 import { dropPmd } from '../../state/space/mapcount';
@@ -28,10 +28,10 @@ export function hugetlbFault(system: System, vma: Vma, page: number): void {
   }
   prepareAnonVma(system, vma);
   mapHugePage(system, vma, start, head, NO_FRAME);
+  if (pmd) copyContent(system, old, head, geometry.hugePages);
+  else clearContent(system, head);
   system.trace?.at('fault', vma.space, start, geometry.hugePages, FAULT.hugetlb);
-  if (!pmd) return;
-  copyContent(system, old, head, geometry.hugePages);
-  dropPmd(system, vma, old);
+  if (pmd) dropPmd(system, vma, old);
 }
 
 /** unmap_ref_private: the process that made the reservation must not fail, so its children lose the page. */

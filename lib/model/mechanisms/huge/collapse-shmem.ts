@@ -1,5 +1,5 @@
 // Collapse in a shmem file: the huge page replaces the small ones in the file, for every process that maps it.
-import { hasExtraReferences, put } from '../../state/memory/folio';
+import { copyContent, hasExtraReferences, put } from '../../state/memory/folio';
 import { Flag, NO_FRAME, Use } from '../../state/memory/frames';
 import type { AddressSpace } from '../../state/space/address-space';
 import { isSwap } from '../../state/space/entry';
@@ -72,7 +72,7 @@ function collapseFile(system: System, target: Vma, first: number, isForced: bool
     }
     const frame = file.frameAt(index);
     if (frame === NO_FRAME) continue;
-    frames.content[head + index - first] = frames.content[frame]!;
+    copyContent(system, frame, head + index - first, 1);
     unmapFolio(system, frames.headOf(frame));
   }
   frames.set(head, Flag.Dirty);

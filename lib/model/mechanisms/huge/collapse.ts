@@ -1,12 +1,13 @@
 // Collapse: copying the small pages of one slot into a new huge page, for khugepaged and for MADV_COLLAPSE.
-import { hasExtraReferences, put } from '../../state/memory/folio';
+import { copyContent, hasExtraReferences, put } from '../../state/memory/folio';
 import { Flag, NO_FRAME, Use } from '../../state/memory/frames';
 import { type Entry, frameOf, isSwap, mapsPage, WRITABLE, YOUNG } from '../../state/space/entry';
 import { pageMapcount, seemsShared } from '../../state/space/mapcount';
-import type { PteTable } from '../../state/space/page-table';
+import type { Pmd, PteTable } from '../../state/space/page-table';
 import type { Vma } from '../../state/space/vma';
 import { mapHugePage } from '../fault/anonymous';
 import { swapIn } from '../fault/swap-in';
+import { CHECK_PMD, finish, LOCK, type Steps, UNLOCK, work } from '../steps';
 import type { System } from '../system';
 import { zapPtes } from '../tables/zap';
 import { allocateForCollapse, findRoomToSwapIn } from './collapse-memory';
@@ -15,7 +16,9 @@ import { collapseShmem } from './collapse-shmem';
 
 /** `isForced` is MADV_COLLAPSE, which knows no limits and does not ask whether the pages are in use. */
 export function collapse(system: System, vma: Vma, start: number, isForced: boolean): CollapseResult {
-  const result = (vma.file ? collapseShmem : collapseAnonymous)(system, vma, start, isForced);
+  const result = vma.file
+    ? collapseShmem(system, vma, start, isForced)
+    : finish(collapseAnonymousSteps(system, vma, start, isForced));
   if (result.counter) system.counters.add(result.counter);
   system.trace?.at('collapse', vma.space, start, system.geometry.hugePages, result);
   return result;
@@ -70,34 +73,85 @@ function findObstacle(system: System, ptes: PteTable, start: number, isForced: b
   return undefined;
 }
 
-/** collapse_huge_page. */
-function collapseAnonymous(system: System, vma: Vma, start: number, isForced: boolean): CollapseResult {
-  const { frames, geometry, profile } = system;
-  const end = start + geometry.hugePages;
-  const ptes = vma.space.table.pmdAt(start);
-  if (!ptes) return COLLAPSE.empty;
-  if (ptes.isHuge) return COLLAPSE.alreadyHuge;
-  const obstacle = findObstacle(system, ptes, start, isForced);
+function withoutPtes(pmd: Pmd | undefined): CollapseResult {
+  return pmd ? COLLAPSE.alreadyHuge : COLLAPSE.empty;
+}
+
+function* scanSteps(
+  system: System,
+  { space }: Vma,
+  start: number,
+  isForced: boolean,
+): Steps<CollapseResult | undefined> {
+  yield CHECK_PMD;
+  const pmd = space.table.pmdAt(start);
+  if (!pmd || pmd.isHuge) return withoutPtes(pmd);
+  yield work('scans the PTEs', 'table');
+  return findObstacle(system, pmd, start, isForced);
+}
+
+/** collapse_huge_page. Allocating can take long, so it holds no lock meanwhile, and afterwards checks everything again. */
+export function* collapseAnonymousSteps(
+  system: System,
+  vma: Vma,
+  start: number,
+  isForced: boolean,
+): Steps<CollapseResult> {
+  yield LOCK.mmapToRead;
+  const obstacle = yield* scanSteps(system, vma, start, isForced);
+  yield UNLOCK.mmap;
   if (obstacle) return obstacle;
 
+  yield work('allocates a huge page');
   const head = allocateForCollapse(system, Use.Anonymous, isForced);
   if (head === NO_FRAME) return COLLAPSE.noHugePage;
-  // The lock was dropped to allocate, and pages from swap may be shared: so look again.
-  const lateObstacle =
-    tooFewReferenced(system, ptes, start, isForced) ??
-    swapInAll(system, vma, ptes, start) ??
-    findObstacle(system, ptes, start, isForced);
-  if (lateObstacle) {
-    put(system, head);
-    return lateObstacle;
-  }
 
-  for (let page = start; page < end; page++) {
-    frames.content[head + page - start] = frames.content[frameOf(ptes.get(page))]!;
+  // mmap_sem keeps out faults and walks, and the anon_vma lock those who come through the reverse map.
+  yield LOCK.mmapToWrite;
+  yield LOCK.anonVma;
+  const result = yield* replacePtesSteps(system, vma, start, head, isForced);
+  if (result !== COLLAPSE.done) put(system, head);
+  yield UNLOCK.anonVma;
+  yield UNLOCK.mmap;
+  return result;
+}
+
+/** Copies a slot's pages into the huge page at `head`, and maps that in their place. */
+function* replacePtesSteps(
+  system: System,
+  vma: Vma,
+  start: number,
+  head: number,
+  isForced: boolean,
+): Steps<CollapseResult> {
+  const { table } = vma.space;
+  const end = start + system.geometry.hugePages;
+  yield CHECK_PMD;
+  const ptes = table.pmdAt(start);
+  if (!ptes || ptes.isHuge) return withoutPtes(ptes);
+  const lateObstacle = tooFewReferenced(system, ptes, start, isForced) ?? swapInAll(system, vma, ptes, start);
+  if (lateObstacle) return lateObstacle;
+
+  // The hardware takes no lock. Only an empty PMD stops it from writing to a page, or pinning one, during the copy.
+  yield LOCK.pmd;
+  yield work('clears the PMD', 'table');
+  table.remove(start);
+  yield UNLOCK.pmd;
+
+  yield work('checks the pages again, and copies them');
+  const lastObstacle = findObstacle(system, ptes, start, isForced);
+  if (!lastObstacle)
+    for (let page = start; page < end; page++) copyContent(system, frameOf(ptes.get(page)), head + page - start, 1);
+
+  yield LOCK.pmd;
+  yield work(lastObstacle ? 'puts the PTEs back' : 'makes the PMD a huge page');
+  if (lastObstacle) table.install(start, ptes);
+  else {
+    zapPtes(system, vma, ptes, start, end, system.profile.collapseUnmapsInBatches);
+    mapHugePage(system, vma, start, head, ptes.tableFrame);
   }
-  zapPtes(system, vma, ptes, start, end, profile.collapseUnmapsInBatches);
-  mapHugePage(system, vma, start, head, ptes.tableFrame);
-  return COLLAPSE.done;
+  yield UNLOCK.pmd;
+  return lastObstacle ?? COLLAPSE.done;
 }
 
 function swapInAll(system: System, vma: Vma, ptes: PteTable, start: number): CollapseResult | undefined {

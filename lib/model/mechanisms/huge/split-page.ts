@@ -1,6 +1,7 @@
 import { hasExtraReferences, put } from '../../state/memory/folio';
 import { Flag, Use } from '../../state/memory/frames';
 import { placeOf } from '../../state/space/rmap';
+import { finish, LOCK, type Steps, UNLOCK, work } from '../steps';
 import type { System } from '../system';
 import { freeze, thaw } from '../tables/migration';
 import { unmapFolio } from '../tables/zap';
@@ -13,40 +14,64 @@ import { splitPmdsOf } from './split-pmd';
  * Given `around`, a file's page is only halved, again and again, until that one frame stands alone (folio_split).
  */
 export function splitHugePage(system: System, head: number, because: string, around?: number): boolean {
-  const { counters, frames, trace } = system;
-  const order = frames.orderOf(head);
-  const place = placeOf(system, head);
-  if (hasExtraReferences(system, head)) {
-    counters.addForSize(order, 'split_failed');
-    trace?.of('split-page', place, {
-      reason: 'pinned',
-      message: `a huge page cannot be split, since it is pinned: ${because}`,
-    });
-    return false;
-  }
-  const freeBefore = system.buddy.freePages;
-  if (frames.useOf(head) === Use.Shmem) splitShmem(system, head, around);
-  else splitAnonymous(system, head);
-  counters.addForSize(order, 'split');
-  const freed = system.buddy.freePages - freeBefore;
-  trace?.of('split-page', place, {
-    reason: 'split',
-    message: `a huge page is split, which frees ${freed} pages: ${because}`,
-  });
-  return true;
+  return finish(splitHugePageSteps(system, head, because, around));
 }
 
-function splitAnonymous(system: System, head: number): void {
+/** The page's lock is what a fault on a migration entry waits for. The anon_vma lock keeps out a collapse. */
+export function* splitHugePageSteps(system: System, head: number, because: string, around?: number): Steps<boolean> {
+  const { frames } = system;
+  yield LOCK.page;
+  yield LOCK.anonVma;
+  yield work('checks the page');
+  const isStillHuge = !frames.isFree(head) && frames.isCompound(head);
+  const isSplit = isStillHuge && (yield* splitLockedSteps(system, head, because, around));
+  yield UNLOCK.anonVma;
+  yield UNLOCK.page;
+  return isSplit;
+}
+
+function* splitLockedSteps(system: System, head: number, because: string, around: number | undefined): Steps<boolean> {
+  const { buddy, counters, frames, trace } = system;
+  const [order, place, freeBefore] = [frames.orderOf(head), placeOf(system, head), buddy.freePages];
+  let isSplit = !hasExtraReferences(system, head);
+  if (isSplit && frames.useOf(head) === Use.Shmem) splitShmem(system, head, around);
+  else if (isSplit) isSplit = yield* splitAnonymousSteps(system, head);
+  counters.addForSize(order, isSplit ? 'split' : 'split_failed');
+  const outcome = isSplit
+    ? `is split, which frees ${buddy.freePages - freeBefore} pages`
+    : 'cannot be split, since it is pinned';
+  trace?.of('split-page', place, {
+    reason: isSplit ? 'split' : 'pinned',
+    message: `a huge page ${outcome}: ${because}`,
+  });
+  return isSplit;
+}
+
+function* splitAnonymousSteps(system: System, head: number): Steps<boolean> {
   const { frames, profile } = system;
-  const pages = frames.pagesOf(head);
+  const [order, pages] = [frames.orderOf(head), frames.pagesOf(head)];
   frames.get(head);
+  yield LOCK.pmd;
+  yield work('puts migration entries in place of the mappings');
   const frozen = freeze(system, head, 'split');
-  system.splitQueue.remove(head);
-  system.anonymousFolios[frames.orderOf(head)]!--;
-  system.anonymousFolios[0]! += pages;
-  separate(system, head, () => 0);
-  thaw(system, frozen, 0, profile.shrinksUnderused);
-  for (let frame = head; frame < head + pages; frame++) put(system, frame);
+  yield UNLOCK.pmd;
+
+  // folio_ref_freeze: a pin may have come since the first check. Now that nothing maps the page, the count is exact.
+  yield work('checks the references again, and splits the page');
+  const isSplit = frames.references(head) === 1;
+  if (isSplit) {
+    system.splitQueue.remove(head);
+    system.anonymousFolios[order]!--;
+    system.anonymousFolios[0]! += pages;
+    separate(system, head, () => 0);
+  }
+
+  yield LOCK.pmd;
+  yield work('maps the pages again', frozen.length > 0 ? 'table' : undefined);
+  thaw(system, frozen, 0, isSplit && profile.shrinksUnderused);
+  for (let frame = head; frame < head + (isSplit ? pages : 1); frame++) put(system, frame);
+  yield UNLOCK.pmd;
+  return isSplit;
 }
 
 /** File pages need no migration entries: a fault finds them again. Pages past the end of the file are dropped. */

@@ -1,9 +1,10 @@
 import { Flag, ZERO_FRAME } from '../../state/memory/frames';
 import { DIRTY, flagsOf, frameOf, presentEntry } from '../../state/space/entry';
 import { countPmdAsPtes } from '../../state/space/mapcount';
-import { PteTable } from '../../state/space/page-table';
+import { type HugePmd, PteTable } from '../../state/space/page-table';
 import { mappingsOf } from '../../state/space/rmap';
 import type { Vma } from '../../state/space/vma';
+import { CHECK_PMD, finish, LOCK, type Steps, UNLOCK, work } from '../steps';
 import type { System } from '../system';
 import { zapHugePmd } from '../tables/zap';
 
@@ -12,9 +13,22 @@ import { zapHugePmd } from '../tables/zap';
  * and the table was deposited beforehand, so this cannot fail.
  */
 export function splitHugePmd(system: System, vma: Vma, page: number, because: string): void {
-  const { counters, frames, geometry, trace } = system;
+  finish(splitHugePmdSteps(system, vma, page, because));
+}
+
+export function* splitHugePmdSteps(system: System, vma: Vma, page: number, because: string): Steps {
+  yield LOCK.pmd;
+  yield CHECK_PMD;
   const pmd = vma.space.table.pmdAt(page);
-  if (!pmd?.isHuge) return;
+  if (pmd?.isHuge) {
+    yield work('makes the PMD a table of PTEs', 'huge');
+    splitLockedPmd(system, vma, page, pmd, because);
+  }
+  yield UNLOCK.pmd;
+}
+
+function splitLockedPmd(system: System, vma: Vma, page: number, pmd: HugePmd, because: string): void {
+  const { counters, frames, geometry, trace } = system;
   const start = geometry.slotStart(page);
   counters.add('thp_split_pmd');
   trace?.at('split-pmd', vma.space, start, geometry.hugePages, {

@@ -10,8 +10,11 @@ export function isMovable(system: System, head: number): boolean {
   return (use === Use.Anonymous || use === Use.Shmem) && !hasExtraReferences(system, head);
 }
 
-/** Moves a movable folio into a new one of its size and use, and drops the caller's reference to that. */
-export function migrate(system: System, from: number, to: number): void {
+/**
+ * Moves a movable folio into a new one of its size and use, and drops the caller's reference to that. The old one is
+ * freed or, with `leavesOnCpuList`, waits on the CPU's list.
+ */
+export function migrate(system: System, from: number, to: number, leavesOnCpuList = false): void {
   const { frames, counters } = system;
   const pages = frames.pagesOf(from);
   const use = frames.useOf(from);
@@ -27,13 +30,18 @@ export function migrate(system: System, from: number, to: number): void {
   frames.refcount[to] = frames.references(from);
   frames.refcount[from] = 1;
   if (use === Use.Shmem) system.owners.fileOf(from).store(frames.index[to]!, to, pages);
+  if (use === Use.Cache) {
+    system.pageCache.remove(from);
+    system.pageCache.add(to);
+  }
   system.swap.moveCached(from, to);
 
   thaw(system, frozen, to - from);
   if (frames.pmdMappings(to) === 0 && frames.mappings(to) < pages && pages > 1) {
     system.splitQueue.addPartiallyMapped(to);
   } else if (wasQueued) system.splitQueue.heads.add(to);
-  put(system, from);
+  if (leavesOnCpuList) system.cpuList.add(from);
+  else put(system, from);
   put(system, to);
   counters.add('pgmigrate_success', pages);
 }

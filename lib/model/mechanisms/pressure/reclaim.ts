@@ -1,6 +1,4 @@
-import { formatBytes } from '../../../common/sizes';
 import { COST_MS } from '../../state/clock';
-import { put } from '../../state/memory/folio';
 import { Flag, Use } from '../../state/memory/frames';
 import { YOUNG } from '../../state/space/entry';
 import { mappingsOf } from '../../state/space/rmap';
@@ -10,14 +8,12 @@ import type { System } from '../system';
 import { evict } from './evict';
 
 /**
- * Frees memory under pressure: clean page cache first, then what the shrinkers give, then by swapping. In place of
- * Linux's LRU lists, a clock hand sweeps physical memory and gives each recently used page a second chance.
+ * Frees memory under pressure: clean page cache first, then what the shrinkers give, then by swapping. For swapping,
+ * in place of Linux's LRU lists, a clock hand sweeps physical memory and gives each recently used page a second chance.
  */
 export class Reclaimer {
   readonly #system: System;
-  #cacheHand = 0;
   #swapHand = 0;
-  #kswapdAwake = false;
   /** There may be pages that need no swap: after MADV_FREE, or shmem that was only read. */
   mayHaveCleanPages = false;
 
@@ -25,44 +21,16 @@ export class Reclaimer {
     this.#system = system;
   }
 
-  wakeKswapd(): void {
-    this.#kswapdAwake = true;
-  }
-
-  /** kswapd runs beside a program that faults, and drops cache as fast as that can. Swapping is slower, and waits. */
-  letKswapdKeepUp(): void {
-    if (!this.#kswapdAwake) return;
-    const { buddy, pagesByUse, watermarks } = this.#system;
-    const wanted = watermarks.high - buddy.freePages;
-    if (wanted <= pagesByUse[Use.Cache]! - this.#system.scannerHolds.length) this.runKswapd();
-  }
-
-  /** balance_pgdat. */
-  runKswapd(): void {
-    const { buddy, watermarks } = this.#system;
-    if (this.#kswapdAwake && buddy.freePages < watermarks.high) {
-      this.reclaimForKswapd(watermarks.high - buddy.freePages);
-    }
-    this.#kswapdAwake = false;
-  }
-
-  reclaimForKswapd(pages: number): number {
-    const freed = this.#reclaim(pages);
-    const { counters, geometry, trace } = this.#system;
-    counters.add('pgsteal_kswapd', freed);
-    trace?.note('reclaim', 'kswapd', `kswapd freed ${formatBytes(freed * geometry.pageBytes)}`);
-    return freed;
-  }
-
   /** try_to_free_pages: the caller waits. */
   reclaimDirectly(pages: number): void {
     const { clock, counters, trace } = this.#system;
     const swappedBefore = counters.get('pswpout');
-    const freed = this.#reclaim(pages);
+    const freed = this.reclaim(pages);
     counters.add('allocstall_movable');
     counters.add('pgsteal_direct', freed);
-    clock.stall(freed * COST_MS.reclaimPage + (counters.get('pswpout') - swappedBefore) * COST_MS.swapPage);
-    trace?.note('reclaim', 'direct', 'too little memory is free: the allocation stalls in direct reclaim');
+    const ms = freed * COST_MS.reclaimPage + (counters.get('pswpout') - swappedBefore) * COST_MS.swapPage;
+    trace?.stall('reclaim', 'direct', 'direct reclaim, since too little memory is free', ms);
+    clock.stall(ms);
   }
 
   /** drop_slab. It goes round again after freeing anything, and a real machine always has something: so twice. */
@@ -73,27 +41,18 @@ export class Reclaimer {
     if (this.#system.profile.dropCachesSplitsPastEnd) shrinkOverhangs(this.#system);
   }
 
-  #dropCache(pages: number): void {
-    const system = this.#system;
-    const { frames, pagesByUse } = system;
-    for (let left = Math.min(pages, pagesByUse[Use.Cache]!), swept = 0; left > 0 && swept < frames.count; swept++) {
-      const frame = this.#cacheHand;
-      this.#cacheHand = (frame + 1) % frames.count;
-      if (frames.useOf(frame) !== Use.Cache || frames.references(frame) > 1) continue;
-      put(system, frame);
-      left--;
-    }
-  }
-
-  #reclaim(pages: number): number {
-    const { buddy, hugeZeroPage } = this.#system;
+  /** Tries to free `pages`, and returns how many it did. */
+  reclaim(pages: number): number {
+    const { buddy, cpuList, hugeZeroPage, kswapd, pageCache } = this.#system;
+    cpuList.drain();
     const before = buddy.freePages;
     const isDone = (): boolean => buddy.freePages >= before + pages;
-    this.#dropCache(pages);
+    pageCache.drop(pages);
     if (!isDone()) shrinkSplitQueue(this.#system, isDone);
     if (!isDone()) hugeZeroPage.shrink();
     if (!isDone()) shrinkOverhangs(this.#system);
     if (!isDone()) this.#sweep(isDone);
+    if (buddy.freePages > before) kswapd.noteProgress();
     return Math.max(buddy.freePages - before, 0);
   }
 

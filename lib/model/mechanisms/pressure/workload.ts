@@ -1,5 +1,5 @@
 // What the rest of the machine does to physical memory.
-import { Mobility } from '../../state/memory/buddy';
+import { Random } from '../../../common/random';
 import { makeFolio } from '../../state/memory/folio';
 import { Use } from '../../state/memory/frames';
 import { blockStart } from '../../terms/geometry';
@@ -9,12 +9,13 @@ import { allocatePage } from './allocate';
 /** Reads files into the page cache. Once memory is full, new pages only take the place of old ones. */
 export function fillCache(system: System, pages: number): void {
   const room = system.buddy.freePages - system.watermarks.low;
-  for (let left = Math.min(pages, room); left > 0; left--) allocatePage(system, Use.Cache);
+  for (let left = Math.min(pages, room); left > 0; left--) system.pageCache.add(allocatePage(system, Use.Cache));
 }
 
 /** Empties the free lists, and returns the blocks that were on them. */
-function takeAllFreeBlocks({ buddy, frames }: System): { start: number; end: number }[] {
+function takeAllFreeBlocks({ buddy, cpuList, frames }: System): { start: number; end: number }[] {
   const blocks = [];
+  cpuList.drain();
   buddy.listAllMemory();
   for (let start = 0; start < frames.count; start += frames.pagesOf(start)) {
     if (frames.useOf(start) !== Use.FreeHead) continue;
@@ -33,25 +34,40 @@ function freeRange({ buddy }: System, start: number, end: number): void {
   }
 }
 
-/** Leaves one page in use in each `stride` of free memory. In a share of the pageblocks it is a kernel page. */
+/** The numbers below `count`, in an order that is arbitrary but always the same. */
+function shuffled(count: number): Int32Array {
+  const random = new Random(count);
+  const numbers = new Int32Array(count);
+  for (let number = 0; number < count; number++) {
+    const place = random.below(number + 1);
+    numbers[number] = numbers[place]!;
+    numbers[place] = number;
+  }
+  return numbers;
+}
+
+/**
+ * Leaves one page in use in each `stride` of free memory. In a share of the pageblocks the first of them is a kernel
+ * page. The rest is freed in no particular order, as on a machine that has run for long.
+ */
 export function fragment(system: System, stride: number, unmovableShare: number): void {
-  const { buddy, geometry } = system;
-  const isUnmovable = (frame: number): boolean => {
-    const pageblock = frame >> geometry.hugeOrder;
-    const isChosen = Math.floor((pageblock + 1) * unmovableShare) > Math.floor(pageblock * unmovableShare);
-    return isChosen && frame < buddy.movableZoneStart;
-  };
+  const { buddy, frames, geometry } = system;
+  let lastPageblock = -1;
   for (const { start, end } of takeAllFreeBlocks(system)) {
-    let freeFrom = start;
     for (let kept = Math.ceil(start / stride) * stride; kept < end; kept += stride) {
-      if (isUnmovable(kept) && buddy.mobilityAt(kept) !== Mobility.Unmovable) {
-        buddy.setMobility(kept, Mobility.Unmovable);
-      }
-      makeFolio(system, kept, 0, isUnmovable(kept) ? Use.Kernel : Use.Foreign);
-      freeRange(system, freeFrom, kept);
-      freeFrom = kept + 1;
+      const pageblock = kept >> geometry.hugeOrder;
+      const isChosen = Math.floor((pageblock + 1) * unmovableShare) > Math.floor(pageblock * unmovableShare);
+      const isUnmovable = isChosen && pageblock !== lastPageblock && kept < buddy.movableZoneStart;
+      makeFolio(system, kept, 0, isUnmovable ? Use.Kernel : Use.Foreign);
+      lastPageblock = pageblock;
     }
-    freeRange(system, freeFrom, end);
+  }
+  for (const stretch of shuffled(Math.ceil(frames.count / stride))) {
+    const end = Math.min((stretch + 1) * stride, frames.count);
+    for (let start = stretch * stride, stop = start; start < end; start = ++stop) {
+      while (stop < end && frames.isFree(stop)) stop++;
+      freeRange(system, start, stop);
+    }
   }
 }
 
@@ -81,7 +97,9 @@ export function adoptFreeLists(system: System, freeBlocks: readonly number[], ca
   }
   for (const { start, end } of taken) {
     for (let frame = start; frame < end; frame++) {
-      if (!isListed[frame]) makeFolio(system, frame, 0, cachePages-- > 0 ? Use.Cache : Use.Foreign);
+      if (isListed[frame]) continue;
+      if (cachePages-- > 0) system.pageCache.add(makeFolio(system, frame, 0, Use.Cache));
+      else makeFolio(system, frame, 0, Use.Foreign);
     }
   }
 }

@@ -1,4 +1,5 @@
 // Getting the pages of a shmem file.
+import { clearContent } from '../../state/memory/folio';
 import { Flag, NO_FRAME, Use } from '../../state/memory/frames';
 import { cellOf, isSwap } from '../../state/space/entry';
 import type { ShmemFile } from '../../state/space/shmem-file';
@@ -52,9 +53,12 @@ function fillHole(system: System, vma: Vma, page: number): void {
       continue;
     }
     file.awaitsShrinker ||= first + (1 << order) > file.sizePages;
+    clearContent(system, head);
     return addToFile(system, file, first, head);
   }
-  addToFile(system, file, index, allocatePage(system, Use.Shmem));
+  const frame = allocatePage(system, Use.Shmem);
+  clearContent(system, frame);
+  addToFile(system, file, index, frame);
 }
 
 /** shmem_get_folio: the frame for a page of a mapping, from memory, from swap or new. */

@@ -1,4 +1,5 @@
 import { blockStart, type Geometry } from '../../terms/geometry';
+import { FrameLists } from './frame-lists';
 import { type Frames, NO_FRAME, Use } from './frames';
 
 /** Memory is grouped by mobility in pageblocks, each the size of a huge page, so that unmovable pages spoil few. */
@@ -18,8 +19,7 @@ export class Buddy {
   readonly #frames: Frames;
   readonly #geometry: Geometry;
   readonly #mobilityOfBlock: Uint8Array;
-  readonly #firstInList: Int32Array;
-  readonly #lengthOfList: Int32Array;
+  readonly #lists: FrameLists;
   /** Frames from here up are free but on no list yet, so that a large machine costs nothing until it is used. */
   listedPages = 0;
 
@@ -33,8 +33,7 @@ export class Buddy {
     this.#geometry = geometry;
     this.freePages = frames.count;
     this.#mobilityOfBlock = new Uint8Array(Math.ceil(frames.count / geometry.hugePages));
-    this.#firstInList = new Int32Array((geometry.maxOrder + 1) * MOBILITIES).fill(NO_FRAME);
-    this.#lengthOfList = new Int32Array(this.#firstInList.length);
+    this.#lists = new FrameLists(frames, (geometry.maxOrder + 1) * MOBILITIES);
     if (movableZoneStart < frames.count) {
       this.#mobilityOfBlock.fill(Mobility.MovableOnly, movableZoneStart >> geometry.hugeOrder);
       this.listAllMemory();
@@ -102,7 +101,7 @@ export class Buddy {
     const untouched = mobilities.includes(Mobility.Movable) ? this.#frames.count - this.listedPages : 0;
     return Array.from({ length: maxOrder + 1 }, (_, order) =>
       mobilities.reduce<number>(
-        (sum, mobility) => sum + this.#lengthOfList[order * MOBILITIES + mobility]!,
+        (sum, mobility) => sum + this.#lists.lengths[order * MOBILITIES + mobility]!,
         order === maxOrder ? untouched >> order : (untouched >> order) & 1,
       ),
     );
@@ -110,7 +109,22 @@ export class Buddy {
 
   hasBlock(order: number): boolean {
     const unlisted = this.#frames.count - this.listedPages;
-    return unlisted >= 1 << order || this.#lengthOfList.subarray(order * MOBILITIES).some(Boolean);
+    return unlisted >= 1 << order || this.#lists.lengths.subarray(order * MOBILITIES).some(Boolean);
+  }
+
+  /** The length of the list that compaction searches for free frames. */
+  movableBlocks(order: number): number {
+    return this.#lists.lengths[this.#highestMovableList(order)]!;
+  }
+
+  /** The oldest block of that list, which becomes its newest, so that the next search starts after it. */
+  rotateMovable(order: number): number {
+    return this.#lists.rotate(this.#highestMovableList(order));
+  }
+
+  /** A wanted block among the `most` newest of that list, or NO_FRAME. */
+  findMovable(order: number, most: number, isWanted: (frame: number) => boolean): number {
+    return this.#lists.find(this.#highestMovableList(order), most, isWanted);
   }
 
   /** Call before walking physical memory. */
@@ -134,6 +148,10 @@ export class Buddy {
     return this.movableZoneStart < this.#frames.count;
   }
 
+  #highestMovableList(order: number): number {
+    return order * MOBILITIES + (this.#hasMovableZone() ? Mobility.MovableOnly : Mobility.Movable);
+  }
+
   #listMoreMemory(): boolean {
     const start = this.listedPages;
     const end = start < this.movableZoneStart ? this.movableZoneStart : this.#frames.count;
@@ -147,7 +165,7 @@ export class Buddy {
 
   #takeSmallest(order: number, mobility: Mobility): number {
     for (let size = order; size <= this.#geometry.maxOrder; size++) {
-      const frame = this.#firstInList[size * MOBILITIES + mobility]!;
+      const frame = this.#lists.newest(size * MOBILITIES + mobility);
       if (frame !== NO_FRAME) return this.take(frame, order);
     }
     return NO_FRAME;
@@ -158,7 +176,7 @@ export class Buddy {
     const { hugeOrder, maxOrder } = this.#geometry;
     const victim = thief === Mobility.Movable ? Mobility.Unmovable : Mobility.Movable;
     for (let size = maxOrder; size >= order; size--) {
-      const frame = this.#firstInList[size * MOBILITIES + victim]!;
+      const frame = this.#lists.newest(size * MOBILITIES + victim);
       if (frame === NO_FRAME) continue;
       if (size > hugeOrder) this.freeWithoutMerging(this.take(frame, hugeOrder), hugeOrder);
       if (size >= hugeOrder - 1) this.setMobility(frame, thief);
@@ -168,27 +186,13 @@ export class Buddy {
   }
 
   #link(frame: number, order: number, mobility = this.mobilityAt(frame)): void {
-    const { use, order: orders, owner: next, index: previous } = this.#frames;
-    const list = order * MOBILITIES + mobility;
-    const first = this.#firstInList[list]!;
-    use[frame] = Use.FreeHead;
-    orders[frame] = order;
-    next[frame] = first;
-    previous[frame] = NO_FRAME;
-    if (first !== NO_FRAME) previous[first] = frame;
-    this.#firstInList[list] = frame;
-    this.#lengthOfList[list]!++;
+    this.#frames.use[frame] = Use.FreeHead;
+    this.#frames.order[frame] = order;
+    this.#lists.add(order * MOBILITIES + mobility, frame);
   }
 
   #unlink(frame: number, order = this.#frames.orderOf(frame), mobility = this.mobilityAt(frame)): void {
-    const { use, owner: next, index: previous } = this.#frames;
-    const list = order * MOBILITIES + mobility;
-    const after = next[frame]!;
-    const before = previous[frame]!;
-    if (before === NO_FRAME) this.#firstInList[list] = after;
-    else next[before] = after;
-    if (after !== NO_FRAME) previous[after] = before;
-    use[frame] = Use.Free;
-    this.#lengthOfList[list]!--;
+    this.#frames.use[frame] = Use.Free;
+    this.#lists.remove(order * MOBILITIES + mobility, frame);
   }
 }

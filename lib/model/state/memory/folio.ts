@@ -1,4 +1,5 @@
 // The life of a folio: made from free frames, held by references, and free again when the last is dropped.
+import { COST_MS } from '../clock';
 import type { State } from '../state';
 import { Use } from './frames';
 
@@ -37,6 +38,13 @@ export function hasExtraReferences({ frames, owners, swap }: State, head: number
   return frames.references(head) !== frames.mappings(head) + (cached ? frames.pagesOf(head) : 0);
 }
 
-export function copyContent({ frames }: State, from: number, to: number, pages: number): void {
-  frames.content.copyWithin(to, from, from + pages);
+/** A new folio holds zeros already. This is the time that it takes to write them: folio_zero_user. */
+export function clearContent({ clock, frames, geometry }: State, head: number): void {
+  clock.clearOrCopy(frames.pagesOf(head) * geometry.pageBytes * COST_MS.clearByte);
+}
+
+export function copyContent({ clock, frames, geometry }: State, from: number, to: number, pages: number): void {
+  if (pages === 1) frames.content[to] = frames.content[from]!;
+  else frames.content.copyWithin(to, from, from + pages);
+  clock.clearOrCopy(pages * geometry.pageBytes * COST_MS.copyByte);
 }

@@ -20,6 +20,8 @@ export const Use = {
   Kernel: 6,
   PageTable: 7,
   Hugetlb: 8,
+  /** Freed, but still on the CPU's own list. */
+  CpuList: 9,
 } as const;
 export type Use = (typeof Use)[keyof typeof Use];
 
@@ -44,7 +46,8 @@ export type Flag = (typeof Flag)[keyof typeof Flag];
  * The `struct page` of every frame, as one array a field: 18 bytes a frame.
  *
  * A folio is 2^order frames, naturally aligned and named by the first, its head. Only a head needs `owner` and `index`,
- * so as in Linux their memory serves again: for the list links of a free block, and for a folio's totals in its tails.
+ * so as in Linux their memory serves again: for the list links of free blocks and of page cache, and for a folio's
+ * totals in its tails.
  */
 export class Frames {
   readonly use: Uint8Array;

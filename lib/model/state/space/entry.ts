@@ -24,7 +24,7 @@ export function swapEntry(cell: number): Entry {
   return (cell << FRAME_SHIFT) | SWAP;
 }
 
-/** Stands in for a mapping while its page is split or moved. A fault on it would wait. */
+/** Stands in for a mapping while its page is split or moved. A fault on it waits. */
 export function migrationEntry(frame: number, flags: number): Entry {
   return (frame << FRAME_SHIFT) | flags | MIGRATION;
 }
