@@ -13,29 +13,39 @@ function runtimeDependencies(): string[] {
 }
 
 /** Host paths, by their path in the guest. */
-function contents({ kernel, addon, programs }: Platform): Map<string, string> {
-  const checkout = ['package.json', 'dist', '.build/tools', 'test', addon, ...runtimeDependencies()];
+function contents({ kernel, addon, programs }: Platform, hasNode: boolean): Map<string, string> {
+  const built = ['dist', '.build/tools', 'test', addon, ...runtimeDependencies()];
+  const checkout = ['package.json', ...(hasNode ? built : [])];
   const missing = checkout.find((path) => !existsSync(join(root, path)));
   if (missing) throw new Error(`${missing} is missing: run \`npm ci && npm run build:addon && npm run build:tools\``);
   return new Map([
     ['/init', join(GUEST_SOURCES, 'init')],
     ['/brd.ko', kernel.ramDiskModule],
-    ...programs(),
+    ...programs().filter(([path]) => hasNode || path !== '/bin/node'),
     ...checkout.map((path) => [`/repo/${path}`, join(root, path)] as const),
   ]);
 }
 
 /** Builds the archive in the empty directory `scratch`. `files` are texts for /job, by name. */
-export function buildInitramfs(scratch: string, platform: Platform, files: Record<string, string>): string {
+export function buildInitramfs(
+  scratch: string,
+  platform: Platform,
+  files: Record<string, string>,
+  program?: string,
+): string {
   const tree = join(scratch, 'tree');
   const place = (path: string): string => {
     mkdirSync(dirname(join(tree, path)), { recursive: true });
     return join(tree, path);
   };
-  for (const [path, source] of contents(platform)) symlinkSync(source, place(path));
+  for (const [path, source] of contents(platform, program === undefined)) symlinkSync(source, place(path));
   // Exclusive, so that a name that is taken cannot write through a link into the checkout.
   for (const [name, text] of Object.entries(files)) writeFileSync(place(`/job/${name}`), text, { flag: 'wx' });
-  execFileSync(platform.compiler, ['-O1', '-Wall', '-o', place('/bin/guest-helper'), join(GUEST_SOURCES, 'helper.c')]);
+  const compile = (source: string, name: string): void => {
+    execFileSync(platform.compiler, ['-O1', '-Wall', '-o', place(`/bin/${name}`), join(GUEST_SOURCES, `${source}.c`)]);
+  };
+  compile('helper', 'guest-helper');
+  if (program !== undefined) compile(program, program);
 
   const archive = join(scratch, 'initramfs.cpio');
   const pack = 'find -L . | cpio --create --dereference --format=newc --owner=0:0 --quiet --file="$0"';

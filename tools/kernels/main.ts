@@ -8,7 +8,16 @@ import { isRecording } from '#lib/check/recording/format';
 import { integerIn } from '#lib/cli/input/arguments';
 import { type Checked, checkInGuests } from './campaign';
 import { SERIES, type Series } from './debian';
-import { compareRates, type Comparison, DEFRAG_MODES, errorOf } from './fragmentation';
+import {
+  compareRates,
+  type Comparison,
+  errorOf,
+  predictFaults,
+  randomTrial,
+  recordTrial,
+  type Trial,
+  type TrialRecording,
+} from './fragmentation';
 import { countByPart } from './parts';
 import { GUEST_KERNELS, type GuestKernel } from './platforms';
 import { runInGuest } from './qemu';
@@ -74,18 +83,27 @@ scenarioCommand('check')
   });
 
 guestCommand('fragmentation')
-  .description('compare how often huge faults fall back and stall in fragmented memory, under each defrag mode')
-  .option('--unmovable <shares...>', 'the shares of blocks that cannot be compacted', ['0', '0.75', '1'])
-  .action(async ({ kernel, unmovable }: { kernel: Series; unmovable: string[] }) => {
+  .description(
+    'compare how often huge faults fall back and stall under memory pressure: print each trial, then the error',
+  )
+  .argument('[files...]', 'JSON Lines of trials to run, or of earlier output to compare again without a guest')
+  .option('--seed <first>', 'the seed of the first random trial', integerIn(0, LARGEST_SEED), 1)
+  .option('--count <trials>', 'how many random trials to add (default: 15, or none with files)', integerIn(1, 10_000))
+  .action(async (paths: string[], { kernel, seed, count }: { kernel: Series; seed: number; count?: number }) => {
+    const lines = paths.flatMap((path) => readFileSync(path, 'utf8').trim().split('\n'));
+    const given = lines.map((line) => JSON.parse(line) as Trial | TrialRecording);
     const all: Comparison[] = [];
-    for (const trial of unmovable.flatMap((share) =>
-      DEFRAG_MODES.map((defrag) => ({ defrag, unmovable: Number(share) })),
-    )) {
-      const comparisons = await compareRates(kernel, trial);
-      for (const comparison of comparisons) console.log(JSON.stringify(comparison));
-      all.push(...comparisons);
+    for (const entry of [...given, ...seedRange(seed, count ?? (given.length > 0 ? 0 : 15)).map(randomTrial)]) {
+      const recording = 'trial' in entry ? entry : await recordTrial(kernel, entry);
+      if (recording.kernel !== kernel) continue;
+      const predicted = predictFaults(recording);
+      console.log(JSON.stringify({ ...recording, predicted }));
+      all.push(...compareRates(recording, predicted));
     }
-    console.table({ 'error in fallbacks': errorOf(all, 'fallback'), 'error in stalls': errorOf(all, 'stall') });
+    console.error('Error in percentage points:', {
+      fallbacks: errorOf(all, 'fallback'),
+      stalls: errorOf(all, 'stall'),
+    });
   });
 
 // Exiting, where a signal alone would not, stops the guest and removes its files.

@@ -15,6 +15,8 @@ export interface GuestJob {
   command: string;
   /** Texts that appear in /job, by name. */
   files?: Record<string, string>;
+  /** A C program of the guest folder, which the guest gets in place of Node and the checkout. It boots much sooner. */
+  program?: string;
   /** More of the kernel command line. */
   boot?: string;
   /** 1024 by default. The kernel turns THP off below 512. */
@@ -50,7 +52,7 @@ function qemuArguments(job: GuestJob, platform: Platform, scratch: string): stri
     ['-nodefaults', '-display', 'none', '-nic', 'none', '-no-reboot'],
     ['-serial', `file:${join(scratch, 'console')}`, ...platform.machine],
     ['-kernel', platform.kernel.image, '-append', [platform.ports, ...KERNEL_OPTIONS, job.boot ?? ''].join(' ')],
-    ['-initrd', buildInitramfs(scratch, platform, { ...job.files, command: job.command })],
+    ['-initrd', buildInitramfs(scratch, platform, { ...job.files, command: job.command }, job.program)],
   ].flat();
 }
 
