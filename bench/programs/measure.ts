@@ -26,7 +26,7 @@ export interface Result {
 }
 
 /** Unless told how many rounds to run, a program gets as many as fit in this time, within the limits. */
-const BUDGET_MS = 38_000;
+const BUDGET_MS = 35_000;
 const FEWEST_ROUNDS = 3;
 const MOST_ROUNDS = 9;
 

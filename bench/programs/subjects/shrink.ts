@@ -1,5 +1,6 @@
 // Fills memory with objects or Buffers, keeps a scattered few, and idles. It needs --expose-gc, and prints a Shrinkage.
 import { setTimeout } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
 import { ownBytes } from '../../common/memory';
 
 export interface Shrinkage {
@@ -29,18 +30,14 @@ function fill(make: (id: number) => unknown): unknown[][] {
   }
 }
 
-function collect(): void {
-  gc!();
-  // Node 24 compacts only for this. Node 20 takes any options to mean a minor collection.
-  (gc as (options: object) => void)({ type: 'major', flavor: 'last-resort' });
-}
-
 async function main(kind: string): Promise<void> {
   const batches = fill(FILLERS[kind]!);
   const hugeShare = ownBytes('smaps_rollup', 'AnonHugePages') / ownBytes('smaps_rollup', 'Anonymous');
   batches.forEach((batch, at) => (batches[at] = batch.filter((_, index) => index % ONE_SURVIVOR_IN === 0)));
+  // Left to itself, V8 would keep most of its pages for a long time, and there would be nothing to give back.
+  setFlagsFromString('--compact-on-every-full-gc');
   for (let second = 0; second < IDLE_SECONDS; second++) {
-    if (second < COLLECTIONS) collect();
+    if (second < COLLECTIONS) gc!();
     await setTimeout(1000);
   }
   const { rss, heapUsed, arrayBuffers } = process.memoryUsage();
