@@ -4,6 +4,7 @@ import { CARELESS_WALKS, type LockingProtocol, pausable, PROTOCOLS, type Walk } 
 import type { Thread } from './race';
 import { type Rival, RIVALS } from './rivals';
 import { combine, Search } from './search';
+import type { Stage } from './stage';
 
 export interface LockingOptions<Name extends Rival = 'khugepaged' | 'splitter'> {
   /** A built-in walk, or your own. Default `'documented'`, which is the model's. */
@@ -61,7 +62,7 @@ function explore(
 ): LockingReport<Rival> {
   const threads: Thread<'walker' | Rival>[] = [
     { name: 'walker', start: walkerFor(protocol) },
-    ...rivals.map((name) => ({ name, start: RIVALS[name] })),
+    ...rivals.map((name) => ({ name, start: (stage: Stage) => RIVALS[name](stage) })),
   ];
   const { interleavings, unsafe, waiting, shortestBug } = combine(
     starts.map((start) => new Search(threads, start).run()),

@@ -98,7 +98,7 @@ export interface Profile {
   // Reclaim and compaction
   /** Direct compaction moves one more batch of pages after it has freed its block. */
   compactionOvershoots: boolean;
-  /** Otherwise the scanner may mark a pageblock as visited too soon, and leave it with pages still to move. */
+  /** Otherwise the scanner leaves many a pageblock, as visited, with pages still to move. */
   compactionFinishesPageblocks: boolean;
   /** With it, kswapd reclaims in larger rounds, and direct reclaim for a huge page stops before compaction has room. */
   multiGenerationalLru: boolean;

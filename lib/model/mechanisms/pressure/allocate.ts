@@ -3,7 +3,7 @@ import { makeFolio } from '../../state/memory/folio';
 import { NO_FRAME, Use } from '../../state/memory/frames';
 import { KernelError } from '../../terms/errors';
 import type { System } from '../system';
-import { LARGEST_CHEAP_ORDER } from './migrate-scanner';
+import { LARGEST_CHEAP_ORDER } from './scan-history';
 
 /**
  * What an allocation does when no block is free: fail; fail but wake kswapd, which wakes kcompactd; stall for

@@ -6,7 +6,7 @@ import { Deferral } from './deferral';
 import { FreeScanner } from './free-scanner';
 import { migrate } from './migrate';
 import { MigrateScanner } from './migrate-scanner';
-import { BATCH_PAGES, type Scan, ScanHistory } from './scan-history';
+import { type Scan, ScanHistory } from './scan-history';
 
 /** compact_gap: the free pages that compaction needs, to hold both the block and the pages moved out of it. */
 export function compactionGap(order: number): number {
@@ -103,7 +103,7 @@ export class Compactor {
     // The block went straight to the caller and was never seen free. So the run goes on for one more batch, whose
     // pages stay on the CPU's list. If that empties a pageblock too, the next run finds two.
     if (head !== NO_FRAME && profile.compactionOvershoots && !buddy.hasBlock(order)) {
-      this.#move(scan, sources.nextFolios(BATCH_PAGES), targets);
+      this.#move(scan, sources.nextFolios(true), targets);
     }
 
     const reason = succeeded ? 'compacted' : 'failed';

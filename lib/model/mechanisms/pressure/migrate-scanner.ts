@@ -2,17 +2,14 @@ import { Mobility } from '../../state/memory/buddy';
 import { NO_FRAME, Use } from '../../state/memory/frames';
 import type { System } from '../system';
 import { isMovable } from './migrate';
-import { BATCH_PAGES, type Scan } from './scan-history';
-
-/** PAGE_ALLOC_COSTLY_ORDER: the kernel soon gives up on a larger block, and takes shortcuts in looking for one. */
-export const LARGEST_CHEAP_ORDER = 3;
+import { BATCH_PAGES, LARGEST_CHEAP_ORDER, type Scan } from './scan-history';
 
 /** isolate_migratepages: climbs from the bottom of memory, and finds the pages that are to move. */
 export class MigrateScanner {
   readonly #system: System;
   readonly #scan: Scan;
   #failedShortcuts = 0;
-  /** The lowest pageblock that a shortcut has led to. When shortcuts first fail, the climb goes on from there. */
+  /** The lowest free frame that has served as a shortcut. When shortcuts first fail, the climb goes on from there. */
   #lowestShortcut = Infinity;
   #hasGoneBack = false;
 
@@ -22,20 +19,22 @@ export class MigrateScanner {
   }
 
   /** The folios to move out of the next pageblock that has any. There are none once the scanners have met. */
-  nextFolios(limit = Infinity): number[] {
+  nextFolios(isLastBatch = false): number[] {
+    const { geometry } = this.#system;
     const scan = this.#scan;
     while (scan.migrateAt < scan.freeAt) {
-      const shortcut = this.#findShortcut();
       const from = scan.migrateAt;
-      const start = shortcut === NO_FRAME ? this.#climb() : shortcut;
-      if (start >= scan.freeAt) break;
-      scan.migrateAt = start + this.#system.geometry.hugePages;
+      const shortcut = this.#findShortcut();
+      const first = shortcut === NO_FRAME ? this.#climb() : shortcut;
+      if (first >= scan.freeAt) break;
+      const start = geometry.slotStart(first);
+      scan.migrateAt = start + geometry.hugePages;
       scan.history.visit(start);
-      const most = Math.min(limit, this.#mostFolios(start, start === shortcut, start !== from));
-      const folios = most > 0 ? this.#movableFolios(start).slice(0, most) : [];
+      const found = start === shortcut && this.#obeysOwnMark(start) ? [] : this.#movableFolios(first, scan.migrateAt);
+      const stopsEarly = isLastBatch || (start !== from && this.#losesItsPlace(found));
       // The scanner's place is noted only where it found nothing, or came back for a second batch.
-      if (folios.length === 0 || (folios.length >= BATCH_PAGES && most > BATCH_PAGES)) scan.history.resumeAfter(start);
-      if (folios.length > 0) return folios;
+      if (found.length === 0 || (found.length >= BATCH_PAGES && !stopsEarly)) scan.history.resumeAfter(start);
+      if (found.length > 0) return stopsEarly ? found.slice(0, BATCH_PAGES) : found;
     }
     return [];
   }
@@ -54,19 +53,22 @@ export class MigrateScanner {
       tries -= buddy.movableBlocks(order);
       if (frame === NO_FRAME) continue;
       this.#failedShortcuts = 0;
-      this.#lowestShortcut = Math.min(this.#lowestShortcut, geometry.slotStart(frame));
+      this.#lowestShortcut = Math.min(this.#lowestShortcut, frame);
       return geometry.slotStart(frame);
     }
     this.#failedShortcuts = Math.min(this.#failedShortcuts + 1, Math.log2(BATCH_PAGES) + 1);
     return NO_FRAME;
   }
 
+  /** The first frame to scan when there is no shortcut. */
   #climb(): number {
     const { buddy, frames, geometry } = this.#system;
     const { history, isHurried, migrateAt, freeAt } = this.#scan;
     let start = migrateAt;
     if (this.#lowestShortcut < Infinity && !this.#hasGoneBack)
       [start, this.#hasGoneBack] = [this.#lowestShortcut, true];
+    // Only a pageblock's first frame is asked whether it has been visited.
+    if (start !== geometry.slotStart(start)) return start;
     for (; start < freeAt; start += geometry.hugePages) {
       if (history.hasVisited(start)) continue;
       const isWhole = frames.useOf(start) === Use.Free || frames.orderOf(start) >= geometry.hugeOrder;
@@ -76,22 +78,28 @@ export class MigrateScanner {
     return start;
   }
 
-  /**
-   * Some kernels mark a pageblock as visited when they meet a movable page at its start, and then obey their own mark:
-   * at once if a shortcut led there, and after one batch if they passed over other pageblocks on the way.
-   */
-  #mostFolios(start: number, isShortcut: boolean, hasPassedOver: boolean): number {
-    if (this.#system.profile.compactionFinishesPageblocks || !isMovable(this.#system, start)) return Infinity;
-    if (isShortcut) return 0;
-    return hasPassedOver ? BATCH_PAGES : Infinity;
+  /** Some kernels mark the pageblock of a shortcut as visited, and leave it if they then meet a movable page first. */
+  #obeysOwnMark(start: number): boolean {
+    return !this.#system.profile.compactionFinishesPageblocks && isMovable(this.#system, start);
   }
 
-  #movableFolios(start: number): number[] {
-    const { counters, frames, geometry } = this.#system;
+  /**
+   * After passing over other pageblocks, the same kernels free the first batch before they scan on. If it merges with
+   * the free block that follows, the scanner resumes inside that block, and takes the frame for one that cannot move.
+   */
+  #losesItsPlace(folios: readonly number[]): boolean {
+    const { frames, profile } = this.#system;
+    if (profile.compactionFinishesPageblocks || !this.#scan.isHurried || folios.length <= BATCH_PAGES) return false;
+    const next = folios[BATCH_PAGES - 1]! + 1;
+    return frames.useOf(next) === Use.FreeHead && (next & frames.pagesOf(next)) !== 0;
+  }
+
+  #movableFolios(start: number, end: number): number[] {
+    const { counters, frames } = this.#system;
     const { order, isHurried } = this.#scan;
     const folios: number[] = [];
     const spoiled = new Set<number>();
-    for (let frame = start; frame < start + geometry.hugePages; frame++) {
+    for (let frame = start; frame < end; frame++) {
       const isInUse = !frames.isFree(frame) && frames.useOf(frame) !== Use.CpuList;
       if (!isInUse || frames.headOf(frame) !== frame || frames.orderOf(frame) >= order) continue;
       if (isMovable(this.#system, frame)) folios.push(frame);
@@ -101,8 +109,8 @@ export class MigrateScanner {
         if (frames.isAnonymous(frame) || frames.useOf(frame) === Use.Shmem) counters.add('pgmigrate_fail');
       }
     }
-    counters.add('compact_migrate_scanned', geometry.hugePages);
-    this.#scan.scannedPages += geometry.hugePages;
+    counters.add('compact_migrate_scanned', end - start);
+    this.#scan.scannedPages += end - start;
     // One page that stays spoils the block around it, so a hurried run leaves its neighbours too.
     return isHurried ? folios.filter((head) => !spoiled.has(head >> order)) : folios;
   }

@@ -2,6 +2,8 @@ import type { Geometry } from '../../terms/geometry';
 
 /** COMPACT_CLUSTER_MAX: pages are moved this many at a time, and a hurried search looks at one frame in this many. */
 export const BATCH_PAGES = 32;
+/** PAGE_ALLOC_COSTLY_ORDER: the kernel soon gives up on a larger block, and takes shortcuts in looking for one. */
+export const LARGEST_CHEAP_ORDER = 3;
 
 /** What compaction's two scanners remember from one run to the next. Positions are the first frames of pageblocks. */
 export class ScanHistory {
