@@ -45,7 +45,7 @@ export class Trial {
     attempt(() => call({ kernel: this.kernel, process, address, length }));
   }
 
-  mmap({ process, ledger, start, count, address, length, isHugetlb, backing: wanted, isShort }) {
+  mmap({ process, ledger, start, count, address, length, isHugetlb, backing: wanted, isShort, isRead }) {
     const backing = isHugetlb ? 'hugetlb' : wanted;
     const filePages = isShort && ['memfd', 'tmpfs'].includes(backing) ? Math.ceil(count * 0.8) : count;
     const options = {
@@ -55,6 +55,8 @@ export class Trial {
       ...(filePages < count && { fileSize: filePages * this.kernel.pageSize }),
     };
     if (!attempt(() => process.mmap(length, options))) ledger.map(start, count, backing, filePages);
+    // Only a read of new memory meets the zero pages.
+    if (isRead) attempt(() => process.read(address, length));
   }
 
   munmap({ process, ledger, start, count, address, length }) {
