@@ -3,7 +3,7 @@ import { formatPercent } from '../common/sizes';
 import { readHost } from '../host/machine/host';
 import { snapshot } from '../host/snapshot/take';
 import { Meter } from './counters';
-import { chooseSize, describeMachine, freePoolBytes } from './machine';
+import { chooseSize, describeMachine, describePoolLimit, freePoolBytes } from './machine';
 import { native } from './native';
 import { type BenchResult, FORMAT, FORMAT_VERSION, type Suite, type SuiteName } from './result';
 import { allVerified } from './rows';
@@ -56,6 +56,8 @@ export function runBench({ suites: names, sizeBytes: askedBytes, rounds, onProgr
   const poolBytes = freePoolBytes(host, machine.hugePageBytes);
   const meter = new Meter();
   const session: Session = { machine, meter, sizeBytes, poolBytes, rounds, notes: new Set(), progress: () => {} };
+  const poolLimit = describePoolLimit(host, machine.hugePageBytes);
+  if (poolLimit) session.notes.add(poolLimit);
   try {
     return addon.whilePinned((pinned) => {
       const findings: Pick<BenchResult, 'verdict' | 'tlb'> = {};

@@ -45,6 +45,13 @@ export function freePoolBytes({ hugetlb }: Host, hugePageBytes: number): number 
   return Math.min((freePages - reservedPages) * hugePageBytes, cgroup ? roomBytes(cgroup) : Infinity);
 }
 
+/** Where a cgroup allows less of that pool than is free. */
+export function describePoolLimit({ hugetlb }: Host, hugePageBytes: number): string | undefined {
+  const { freePages = 0, cgroup } = hugetlb.find(({ sizeBytes }) => sizeBytes === hugePageBytes) ?? {};
+  if (!cgroup || roomBytes(cgroup) >= freePages * hugePageBytes) return undefined;
+  return `${cgroup.path} allows only ${formatBytes(roomBytes(cgroup))} more of the hugetlb pool, so hugetlb is left out where it needs more.`;
+}
+
 function powerOfTwoBelow(value: number): number {
   return 2 ** Math.floor(Math.log2(value));
 }

@@ -2,6 +2,7 @@ import { type Command, Option } from 'commander';
 import { HugePagesError } from '../../common/errors';
 import { formatBytes, formatPercent } from '../../common/sizes';
 import { type ProcessList, type ProcessMemory, readProcesses } from '../../host/process/processes';
+import { tellsHuge } from '../../host/process/totals';
 import { examples, integerIn } from '../input/arguments';
 import { bytesCell, namedTable } from '../output/cells';
 import { addSourceOptions, type SourceFlags, sourceFrom } from '../input/host-source';
@@ -31,7 +32,7 @@ function printProcesses(shown: ProcessMemory[], { processes, unreadable }: Proce
   const rows = shown.map((entry) => [
     String(entry.pid),
     ...[entry.rssBytes, entry.anonHugeBytes, entry.shmemHugeBytes, entry.fileHugeBytes].map(bytesCell),
-    formatPercent(entry.coverage),
+    tellsHuge(entry) ? formatPercent(entry.coverage) : '-',
     ...hugetlb(bytesCell(entry.hugetlbBytes)),
     entry.name ?? '',
   ]);

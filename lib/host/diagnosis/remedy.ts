@@ -1,5 +1,6 @@
 // A change of settings: the command for now, the command that makes it last, and what would undo it.
 import { shellQuote } from '../../common/text';
+import { THP_FOLDER } from '../machine/policy';
 import { describeStartupSetting } from '../machine/startup';
 import type { StartupSetting } from '../snapshot/format';
 import type { Facts } from './facts';
@@ -31,6 +32,11 @@ function writeOf({ files, thpFolder }: Facts, [name, ...values]: Change): Write 
 function tmpfilesCommand({ knob, path, value }: Write): string {
   const name = knob === path ? `zz-hugepages-${path.split('/').at(-1)}` : `00-hugepages-${knob.replaceAll('/', '-')}`;
   return writeCommand(`/etc/tmpfiles.d/${name}.conf`, `w ${path} - - - - ${value}`);
+}
+
+/** RHEL 6 has no systemd. */
+function rcLocalCommand({ path, value }: Write): string {
+  return `echo ${shellQuote(`echo ${shellQuote(value)} > ${shellQuote(path)}`)} | sudo tee -a /etc/rc.local`;
 }
 
 /** A profile of our own on top of the active one, since an upgrade replaces those that come with tuned. */
@@ -70,7 +76,9 @@ export function remedy(facts: Facts, ...changes: Change[]): Remedy {
     notes.push(`The boot parameter transparent_hugepage=${mode.value} sets the mode too, before any program starts.`);
   return {
     fix: writes.map(({ path, value }) => writeCommand(path, value)).join(' && '),
-    persist: tuned ? tunedCommand(tuned, writes) : writes.map(tmpfilesCommand).join(' && '),
+    persist: tuned
+      ? tunedCommand(tuned, writes)
+      : writes.map(facts.thpFolder === THP_FOLDER ? tmpfilesCommand : rcLocalCommand).join(' && '),
     persistNotes: notes.length > 0 ? notes : undefined,
   };
 }

@@ -22,7 +22,7 @@ export interface MemoryTotals {
 
 export type KnownTotals = Partial<MemoryTotals>;
 
-function tellsHuge({ anonHugeBytes, shmemHugeBytes, fileHugeBytes }: KnownTotals | LooseFields): boolean {
+export function tellsHuge({ anonHugeBytes, shmemHugeBytes, fileHugeBytes }: KnownTotals | LooseFields): boolean {
   return (anonHugeBytes ?? shmemHugeBytes ?? fileHugeBytes) !== undefined;
 }
 

@@ -40,3 +40,8 @@ test('processes that come and go do not stop it', (context) => {
 test('says when a copy has no processes', () => {
   expect(refusalOf(['ps', '--root', treeOf({ '/proc/1/comm': 'init\n' })])).toContain('no process has a readable');
 });
+
+test('shows no coverage where the copy does not tell the huge pages', () => {
+  const root = treeOf({ '/proc/7/smaps': '0-400000 rw-p 0 00:00 0\nRss: 4096 kB\n' });
+  expect(outputOf(['ps', '--root', root])).toMatch(/^ +7 +4 MiB +- +- +- +-$/m);
+});

@@ -99,3 +99,14 @@ test('notices a setting that the next boot changes, from a snapshot that keeps n
   expect(diagnose(saved).findings).toMatchObject([{ code: 'changes-at-boot', severity: 'info' }]);
   expect(JSON.stringify(saved)).not.toContain('secret');
 });
+
+test('on RHEL 6 the lasting form is a line of rc.local', (context) => {
+  needLinux(context);
+  const root = treeOf({
+    '/sys/kernel/mm/redhat_transparent_hugepage/enabled': 'always [never]\n',
+    '/proc/cmdline': 'ro\n',
+    '/etc/rc.local': '',
+  });
+  runIn(root, diagnose({ root, want: 'off' }).findings[0].fix);
+  expect(diagnose({ root, want: 'off' }).summary).toContain('stays off, since /etc/rc.local');
+});

@@ -205,6 +205,7 @@ const cases = {
     assert.equal((await (await start('4 hugetlb', ENTER)).ended)[1], 'SIGBUS');
     const bench = spawnSync('sh', ['-c', `${ENTER} exec node dist/cli/main.js bench faults --rounds 6 --size 8M`]);
     assert.equal(bench.status, 0, `${bench.signal} ${bench.stderr}`);
+    assert.match(String(bench.stdout), /hugetlb\.2MB\.max/);
     const { pid } = await start('1 plain', ENTER);
     assertGone('idle-hugetlb', { pid });
     sh(find('hugetlb-cgroup', { pid }).fix);
@@ -216,7 +217,8 @@ const cases = {
   'no-trial'() {
     sh(`echo 48M > ${GROUP}/memory.max`);
     const { allocation, findings } = JSON.parse(sh(`${ENTER} node dist/cli/main.js doctor --json --sample 0 || true`));
-    if (!allocation) assert.match(findings.find(({ code }) => code === 'no-trial').evidence[0], /reserve/);
+    const refusal = findings.find(({ code }) => code === 'no-trial')?.evidence[0];
+    assert.ok(allocation?.bytes === 8 * MiB || /reserve/.test(refusal), refusal);
   },
   async 'still-on'() {
     set({ enabled: 'always', shmem_enabled: 'always', 'hugepages-2048kB/enabled': 'madvise' });
