@@ -21,6 +21,8 @@ import { assertRegisterIsActive, experiment, register, type Variant, variants } 
 
 const PARTS = [...programs.map(({ name }) => name), 'memory', 'start'];
 const VARIANT_NAMES = variants.map(({ name }) => name);
+/** On average: what a slow program takes beyond this comes out of the time of the later ones. */
+const MS_A_PROGRAM = 37_000;
 
 interface Flags {
   variants?: string[];
@@ -40,8 +42,11 @@ async function measureParts(parts: readonly string[], flags: Flags): Promise<Run
   const chosen = [...variants.filter(({ name }) => flags.variants?.includes(name) ?? true), ...(flags.try ?? [])];
   if (chosen.includes(register)) assertRegisterIsActive();
   const results: Result[] = [];
-  for (const program of programs.filter(({ name }) => parts.includes(name))) {
-    results.push(await measure(program, chosen, flags.rounds));
+  const wanted = programs.filter(({ name }) => parts.includes(name));
+  const deadlineMs = performance.now() + MS_A_PROGRAM * wanted.length;
+  for (const program of wanted) {
+    const budgetMs = (deadlineMs - performance.now()) / (wanted.length - results.length);
+    results.push(await measure(program, chosen, { rounds: flags.rounds, budgetMs }));
     printResult(results.at(-1)!);
   }
   const verdicts = [

@@ -5,7 +5,7 @@ import { closeSync, mkdirSync, openSync, readdirSync, readFileSync, rmSync, stat
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
-import { inTurn } from '#lib/measure/interleave';
+import { inTurn, type Schedule } from '#lib/measure/interleave';
 import { root } from '../common/report';
 import { applyLoad, type Load } from './load';
 import type { Program } from './programs';
@@ -25,8 +25,7 @@ export interface Result {
   samples: Partial<Record<string, Sample[]>>;
 }
 
-/** Unless told how many rounds to run, a program gets as many as fit in this time, within the limits. */
-const BUDGET_MS = 35_000;
+/** Without a number of rounds, a program gets as many as fit in its budget, within these limits. */
 const FEWEST_ROUNDS = 3;
 const MOST_ROUNDS = 9;
 
@@ -74,12 +73,16 @@ async function runOnce(program: Program, { name, flags, env }: Variant): Promise
 }
 
 /** A first run, which is not counted, warms the caches and gives the output that every other run must repeat. */
-export async function measure(program: Program, variants: readonly Variant[], rounds?: number): Promise<Result> {
+export async function measure(
+  program: Program,
+  variants: readonly Variant[],
+  { rounds, budgetMs }: Schedule,
+): Promise<Result> {
   const began = performance.now();
   const wanted = (round: number): boolean => {
     if (rounds !== undefined) return round < rounds;
     const msWithOneMore = ((performance.now() - began) * (round + 1)) / round;
-    return round < FEWEST_ROUNDS || (round < MOST_ROUNDS && msWithOneMore < BUDGET_MS);
+    return round < FEWEST_ROUNDS || (round < MOST_ROUNDS && msWithOneMore < budgetMs);
   };
   const expected = (await runOnce(program, variants[0]!)).digest;
   const samples = Object.fromEntries(variants.map(({ name }) => [name, [] as Sample[]]));
