@@ -80,7 +80,7 @@ async function main(words: string[], flags: Flags): Promise<void> {
   const narrowed = Boolean(flags.sizes ?? flags.loops ?? flags.contenders ?? flags.zeroed);
   if (narrowed && flags.publish) program.error('Only the whole sweep can be published.');
   const run = await measure(narrowed ? ['sweep', ...words] : words, flags);
-  if (!narrowed) saveRun('alloc', run);
+  if (!narrowed && run.cells.length > 0) saveRun('alloc', run);
   if (flags.publish) publish(run);
 }
 
@@ -93,7 +93,7 @@ const program: Command = new Command('npm run bench --')
   .option('--zeroed', 'sweep alloc and Buffer.alloc instead of their unsafe forms')
   .option('--rounds <count>', 'of the sweep', integerIn(1, 100), 3)
   .option('--publish', 'write docs/sweep.svg and the tables of docs/benchmarks.md')
-  .option('--last', 'publish the last run instead of measuring')
+  .option('--last', 'publish the last whole sweep instead of measuring')
   .addHelpText('after', examples('npm run bench -- --sizes 64K,3000001 --loops sync --contenders dropped,mimalloc'))
   .action(main);
 void program.parseAsync();
