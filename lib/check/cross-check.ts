@@ -130,7 +130,8 @@ class Campaign {
 
 /**
  * Runs scenarios on this machine's kernel and on the model, and compares them after every step. It needs no
- * privilege and changes no setting. With no options it takes under 20 seconds.
+ * privilege and changes no setting. A short probe first fits the nearest profile to the kernel.
+ * With no options it takes under 20 seconds.
  *
  * @example
  * const { passed, counts } = await crossCheck({ count: 1000 });

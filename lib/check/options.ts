@@ -1,6 +1,6 @@
 import { outOfRange, wrongType, wrongValue } from '../common/errors';
 import { KERNEL_VERSIONS, type KernelVersion, type ProfileChanges, type Scenario } from '../model';
-import { objectArgument } from '../common/arguments';
+import { choiceArgument, objectArgument } from '../common/arguments';
 import { changedProfile } from '../model/terms/options';
 import type { Recording } from './recording/format';
 import type { CheckResult } from './report';
@@ -30,10 +30,8 @@ export interface CrossCheckOptions {
 }
 
 function checkProfile({ kernel, probeFrom, profileChanges }: CrossCheckOptions): void {
-  for (const [name, version] of Object.entries({ kernel, probeFrom })) {
-    if (version === undefined || KERNEL_VERSIONS.includes(version)) continue;
-    throw wrongValue(name, `one of ${KERNEL_VERSIONS.map((each) => `"${each}"`).join(', ')}`, version);
-  }
+  if (kernel !== undefined) choiceArgument('kernel', kernel, KERNEL_VERSIONS);
+  if (probeFrom !== undefined) choiceArgument('probeFrom', probeFrom, KERNEL_VERSIONS);
   if (kernel !== undefined && probeFrom !== undefined)
     throw wrongValue('probeFrom', 'left out when `kernel` is given', probeFrom);
   if (profileChanges === undefined) return;

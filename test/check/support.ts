@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { release } from 'node:os';
 import { join } from 'node:path';
 import { tryAddon } from '../../lib/addon/load';
-import { readSysfs, readTestbed, settingIn } from '../../lib/check/running/testbed';
+import { needHugePages as needAnyHugePages } from '../support/needs';
 
 export const fixturePath = join(__dirname, 'fixtures', 'recordings-v1.jsonl');
 
@@ -17,12 +17,11 @@ export const advise = (advice, span = {}) => ({ op: 'madvise', region: 'a', advi
 export const write = { op: 'write', region: 'a' };
 export const hugeSteps = [map, advise('hugepage'), write];
 
-/** Skips the test unless advised memory gets huge pages of 2 MiB. */
+/** Skips the test unless the runner's addon loads, and advised memory gets huge pages of 2 MiB. */
 export function needHugePages(context) {
   const { problem } = tryAddon('check');
   context.skip(problem !== undefined, problem);
-  context.skip(settingIn(readSysfs().get('enabled') ?? 'never') === 'never', 'transparent huge pages are off');
-  context.skip(readTestbed().hugePageBytes !== 2 ** 21, 'a huge page is not 2 MiB here');
+  needAnyHugePages(context, { sizeBytes: 2 ** 21 });
 }
 
 /** Skips the test on a kernel that the model makes no claim to match. */

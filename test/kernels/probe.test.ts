@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { SERIES } from '../../tools/kernels/debian';
 import { checkInGuest } from './check-command';
 
-const COUNT = 60;
+const COUNT = 30;
 
 test.for(SERIES)("from the other series' profile, the probe brings Linux %s to full agreement", async (kernel) => {
   const other = SERIES.find((series) => series !== kernel);

@@ -27,7 +27,7 @@ export function settingIn(text: string): string {
   return /\[(.+)\]/.exec(text)?.[1] ?? text.trim();
 }
 
-export function readSysfs(): Map<string, string> {
+function readSysfs(): Map<string, string> {
   const folders = [
     THP_FOLDER,
     `${THP_FOLDER}/khugepaged`,
