@@ -13,7 +13,7 @@
       ],
       "cflags!": ["-fno-exceptions", "-O3"],
       "cflags_cc!": ["-fno-exceptions"],
-      "cflags_cc": ["-std=gnu++17", "-O2", "-fvisibility=hidden", "-Wall", "-Wextra"],
+      "cflags_cc": ["-std=gnu++17", "-O2", "-fvisibility=hidden", "-fplt", "-Wall", "-Wextra"],
       "libraries": ["-ldl"],
       "ldflags": ["-Wl,-z,nodelete"]
     }

@@ -7,14 +7,18 @@ namespace {
 constexpr size_t kSmallestArenaBytes = 64 * kMiB;
 constexpr size_t kLargestArenaBytes = 1024 * kMiB;
 
+// Either call may fail, as on a kernel without THP. The memory is still good.
+void Advise(Os& os, Range range, Advice advice) {
+  os.Advise(range, advice);
+  os.Advise(range, Advice::kDontFork);
+}
+
 }  // namespace
 
 std::optional<Range> MapAdvised(Os& os, size_t bytes, size_t page_bytes, Advice advice) {
   Range range{0, bytes};
   if (os.Map(bytes, page_bytes, &range.start) != 0) return std::nullopt;
-  // Either may fail, as on a kernel without THP. The memory is still good.
-  os.Advise(range, advice);
-  os.Advise(range, Advice::kDontFork);
+  Advise(os, range, advice);
   return range;
 }
 
@@ -41,6 +45,12 @@ bool AddressSpace::TakeAt(Range pages) {
   if (!free_.Contains(pages)) return false;
   free_.Remove(pages);
   return true;
+}
+
+void AddressSpace::Give(Range pages) {
+  // Before Linux 6.14 a discard leaves the page table of small pages behind, and no fault there is huge again.
+  if (advice_ == Advice::kHuge && os_.Replace(pages, page_bytes_, Commit::kUncounted) == 0) Advise(os_, pages, advice_);
+  free_.Add(pages);
 }
 
 void AddressSpace::UnmapEmptyArenas() {

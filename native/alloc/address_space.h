@@ -19,7 +19,7 @@ class AddressSpace {
   // Takes exactly `pages`, if all of them are free.
   bool TakeAt(Range pages);
   // The pages must read as zeros, and carry the arena's advice.
-  void Give(Range pages) { free_.Add(pages); }
+  void Give(Range pages);
   void UnmapEmptyArenas();
 
   size_t reserved_bytes() const { return reserved_bytes_; }

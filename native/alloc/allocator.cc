@@ -19,6 +19,8 @@ constexpr size_t kMostThinTails = 384;
 constexpr size_t kMostMemalignBlocks = 512;
 // A tail gets a whole huge page if that adds no more than this share to the buffer.
 constexpr size_t kBytesPerTailWaste = 8;
+// So does one that fills half of the page, until that has wasted this much since the heap was last tidied.
+constexpr size_t kTailAllowanceBytes = 8 * kMiB;
 // Looking for memory to give back visits every page, so it is not done for each of a burst of refusals.
 constexpr uint64_t kReliefIntervalMicros = 50000;
 
@@ -110,6 +112,10 @@ bool Allocator::Place(Block& block) {
 bool Allocator::WantsThinTail(const Block& block, size_t bytes) {
   const size_t waste_bytes = AlignUp(bytes, host_.sizes.huge_bytes) - bytes;
   if (block.request.strict || waste_bytes <= bytes / kBytesPerTailWaste) return false;
+  if (waste_bytes <= std::min(host_.sizes.huge_bytes / 2, kTailAllowanceBytes - tail_waste_bytes_)) {
+    tail_waste_bytes_ += waste_bytes;
+    return false;
+  }
   if (whole_tail_credits_ == 0) return huge_heap_.thin_pages() < kMostThinTails;
   whole_tail_credits_--;
   return false;
@@ -190,7 +196,7 @@ bool Allocator::Free(Range data, PendingRequests pending) {
 void Allocator::Retire(Block& block) {
   block.state = Block::State::kRetired;
   PageHeap* heap = HeapOf(block.home);
-  if (heap == nullptr) return EmptyOwnMapping(os_, block);
+  if (heap == nullptr) return EmptyOwnMapping(os_, host_.sizes, block);
   heap->Retire(block.span.range);
 }
 
@@ -251,7 +257,7 @@ void Allocator::GiveBack(const Block& block) {
     }
     return heap->Give(range);
   }
-  ReleaseOwnMapping(os_, block);
+  ReleaseOwnMapping(os_, host_.sizes, block);
   stats_.reserved_bytes -= range.bytes;
   if (block.home == Home::kMemalign) memalign_blocks_--;
 }
@@ -315,7 +321,7 @@ bool Allocator::ReleaseIdle() {
   const bool any_waits = EndWaitsOfQuietThreads();
   const bool huge_has_more = huge_heap_.ReleaseIdle();
   const bool small_has_more = small_heap_.ReleaseIdle();
-  if (!huge_has_more) whole_tail_credits_ = 0;
+  if (!huge_has_more) whole_tail_credits_ = tail_waste_bytes_ = 0;
   return huge_has_more || small_has_more || any_waits;
 }
 
@@ -327,7 +333,7 @@ void Allocator::Trim(bool held_blocks_too) {
   }
   huge_heap_.ReleaseNow();
   small_heap_.ReleaseNow();
-  whole_tail_credits_ = 0;
+  whole_tail_credits_ = tail_waste_bytes_ = 0;
   room_.Forget();
 }
 

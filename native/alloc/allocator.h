@@ -119,6 +119,7 @@ class Allocator {
   size_t colours_used_ = 0;
   // Each thin tail that is released lets one later tail have a whole huge page, which a loop can then reuse.
   size_t whole_tail_credits_ = 0;
+  size_t tail_waste_bytes_ = 0;
   uint64_t next_relief_micros_ = 0;
 };
 

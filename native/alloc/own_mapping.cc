@@ -14,7 +14,8 @@ std::optional<Range> ObtainOwnMapping(Os& os, PageSizes sizes, const Block& bloc
   } else {
     if (os.AllocateAligned(pages.bytes, sizes.huge_bytes, &pages.start) != 0) return std::nullopt;
     // Old small pages would keep huge ones from being faulted in.
-    if (os.Replace(pages) != 0 && os.Discard(pages) != 0) memset(pages.pointer(), 0, pages.bytes);
+    if (os.Replace(pages, sizes.huge_bytes, Commit::kCounted) != 0 && os.Discard(pages) != 0)
+      memset(pages.pointer(), 0, pages.bytes);
     os.Advise(pages, advice);
     if (thin_tail) os.Advise({pages.end() - sizes.huge_bytes, sizes.huge_bytes}, Advice::kNoHuge);
   }
@@ -22,16 +23,16 @@ std::optional<Range> ObtainOwnMapping(Os& os, PageSizes sizes, const Block& bloc
   return pages;
 }
 
-void EmptyOwnMapping(Os& os, const Block& block) {
+void EmptyOwnMapping(Os& os, PageSizes sizes, const Block& block) {
   // A stale write to an emptied hugetlb mapping could raise SIGBUS, so ordinary memory takes its place.
   if (block.home == Block::Home::kHugetlb) {
-    os.Replace(block.span.range);
+    os.Replace(block.span.range, sizes.huge_bytes, Commit::kUncounted);
   } else {
     os.Discard(block.span.range);
   }
 }
 
-void ReleaseOwnMapping(Os& os, const Block& block) {
+void ReleaseOwnMapping(Os& os, PageSizes sizes, const Block& block) {
   const Range pages = block.span.range;
   if (block.home != Block::Home::kMemalign) {
     if (os.Unmap(pages) != 0) os.Discard(pages);
@@ -39,7 +40,7 @@ void ReleaseOwnMapping(Os& os, const Block& block) {
   }
   // Advice cannot be taken back, so malloc gets a new mapping. Without one it does not get the addresses: a forked
   // child would lack part of its heap.
-  if (os.Replace(pages) == 0) return os.FreeAligned(pages.start);
+  if (os.Replace(pages, sizes.huge_bytes, Commit::kCounted) == 0) return os.FreeAligned(pages.start);
   os.Discard(pages);
 }
 

@@ -8,7 +8,7 @@ namespace hugepages::alloc {
 // Zero-filled pages for `bytes`. The last one is on small pages if `thin_tail`.
 std::optional<Range> ObtainOwnMapping(Os& os, PageSizes sizes, const Block& block, size_t bytes, bool thin_tail);
 // Gives the memory back, and leaves the addresses safe to use.
-void EmptyOwnMapping(Os& os, const Block& block);
-void ReleaseOwnMapping(Os& os, const Block& block);
+void EmptyOwnMapping(Os& os, PageSizes sizes, const Block& block);
+void ReleaseOwnMapping(Os& os, PageSizes sizes, const Block& block);
 
 }  // namespace hugepages::alloc

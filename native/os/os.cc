@@ -50,11 +50,10 @@ int AdviceNumber(Advice advice) {
   return MADV_NORMAL;
 }
 
-}  // namespace
-
-int Os::Map(size_t bytes, size_t alignment, uintptr_t* start) {
+int MapAligned(size_t bytes, size_t alignment, Commit commit, uintptr_t* start) {
   // Without access at first, because mlockall would fill a writable mapping before it could be advised.
-  void* mapped = mmap(nullptr, bytes + alignment, PROT_NONE, kAnonymous | MAP_NORESERVE, -1, 0);
+  void* mapped =
+      mmap(nullptr, bytes + alignment, PROT_NONE, kAnonymous | (commit == Commit::kCounted ? 0 : MAP_NORESERVE), -1, 0);
   if (mapped == MAP_FAILED) return errno;
   const Range padded{reinterpret_cast<uintptr_t>(mapped), bytes + alignment};
   const Range range{AlignUp(padded.start, alignment), bytes};
@@ -71,6 +70,12 @@ int Os::Map(size_t bytes, size_t alignment, uintptr_t* start) {
   return 0;
 }
 
+}  // namespace
+
+int Os::Map(size_t bytes, size_t alignment, uintptr_t* start) {
+  return MapAligned(bytes, alignment, Commit::kUncounted, start);
+}
+
 int Os::MapHugetlb(size_t bytes, size_t page_bytes, uintptr_t* start) {
   const unsigned size_flag = static_cast<unsigned>(__builtin_ctzl(page_bytes)) << kMapHugeShift;
   void* mapped = mmap(nullptr, bytes, kWritable, kAnonymous | MAP_HUGETLB | static_cast<int>(size_flag), -1, 0);
@@ -80,10 +85,11 @@ int Os::MapHugetlb(size_t bytes, size_t page_bytes, uintptr_t* start) {
 }
 
 // mmap(MAP_FIXED) unmaps the range before it asks for commit, and leaves a hole if that is refused. A mapping that
-// moves has its commit already.
-int Os::Replace(Range range) {
-  void* fresh = mmap(nullptr, range.bytes, kWritable, kAnonymous, -1, 0);
-  if (fresh == MAP_FAILED) return errno;
+// moves has its commit already. It is aligned, or a neighbour's page table would come along.
+int Os::Replace(Range range, size_t huge_bytes, Commit commit) {
+  uintptr_t start = 0;
+  if (const int error = MapAligned(range.bytes, huge_bytes, commit, &start)) return error;
+  void* fresh = reinterpret_cast<void*>(start);
   if (mremap(fresh, range.bytes, range.bytes, MREMAP_MAYMOVE | MREMAP_FIXED, range.pointer()) != MAP_FAILED) return 0;
   const int error = errno;
   munmap(fresh, range.bytes);

@@ -9,6 +9,9 @@ namespace hugepages {
 
 enum class Advice : uint8_t { kHuge, kNoHuge, kDontFork, kLazyFree, kPopulate, kCollapse, kRandom, kNormal };
 
+// Whether a mapping counts against the kernel's commit limit. Mappings merge only with their own kind.
+enum class Commit : uint8_t { kUncounted, kCounted };
+
 // Every `int` is 0 or an errno. All mappings are private, anonymous and writable.
 class Os {
  public:
@@ -17,8 +20,9 @@ class Os {
   // No page is faulted in, even under mlockall(MCL_FUTURE): there each is locked as it arrives.
   virtual int Map(size_t bytes, size_t alignment, uintptr_t* start);
   virtual int MapHugetlb(size_t bytes, size_t page_bytes, uintptr_t* start);
-  // Swaps in an empty mapping with no advice. Other threads see the old pages or zeros, never a hole.
-  virtual int Replace(Range range);
+  // Swaps in an empty mapping with no advice and no page tables, for a range of whole huge pages. Other threads see
+  // the old pages or zeros, never a hole.
+  virtual int Replace(Range range, size_t huge_bytes, Commit commit);
   virtual int Unmap(Range range);
   virtual int Advise(Range range, Advice advice);
   // Gives the pages back, locked ones too. The range then reads as zeros.

@@ -11,7 +11,9 @@ using alloc::Block;
 using alloc::Populate;
 
 struct Heap {
-  explicit Heap(PageSizes sizes = kSizes) : allocator(os, {sizes, 1, true}, [] {}) { allocator.OnThreadStart(&pending); }
+  explicit Heap(PageSizes sizes = kSizes) : allocator(os, {sizes, 1, true}, [] {}) {
+    allocator.OnThreadStart(&pending);
+  }
 
   Block Allocate(alloc::Request request) {
     request.pending = &pending;
@@ -36,7 +38,9 @@ struct Heap {
   void Idle() {
     while (allocator.ReleaseIdle()) continue;
   }
-  void SetAvailable(size_t bytes) { os.files["/proc/meminfo"] = "MemAvailable: " + std::to_string(bytes / kKiB) + " kB\n"; }
+  void SetAvailable(size_t bytes) {
+    os.files["/proc/meminfo"] = "MemAvailable: " + std::to_string(bytes / kKiB) + " kB\n";
+  }
 
   TestOs os;
   unsigned pending = 0;
@@ -129,7 +133,8 @@ TEST_CASE_FIXTURE(Heap, "a little over a huge page does not cost another, until 
 }
 
 TEST_CASE_FIXTURE(Heap, "hollowing zeroes exactly the range, and gives the memory back if there is much of it") {
-  const auto range = allocator.Lend({2 * kMiB, 2 * kMiB, true, true, alloc::PageHeap::Reuse::kPreferred}).value_or(Range{});
+  const auto range =
+      allocator.Lend({2 * kMiB, 2 * kMiB, true, true, alloc::PageHeap::Reuse::kPreferred}).value_or(Range{});
   Fill(range, 1);
   const Range small{range.start + 64 * kKiB, 64 * kKiB};
   allocator.Hollow(small, true);

@@ -68,9 +68,9 @@ class TestOs : public Os {
   int MapHugetlb(size_t bytes, size_t page_bytes, uintptr_t* start) override {
     return MapAs("MapHugetlb", bytes, page_bytes, start);
   }
-  int Replace(Range range) override {
+  int Replace(Range range, size_t huge_bytes, Commit commit) override {
     const int error = fail("Replace");
-    return error != 0 ? error : Os::Replace(range);
+    return error != 0 ? error : Os::Replace(range, huge_bytes, commit);
   }
   int Unmap(Range range) override {
     const int error = fail("Unmap");

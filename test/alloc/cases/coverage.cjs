@@ -132,6 +132,15 @@ const cases = {
     free(neighbour);
   },
 
+  async 'addresses that have had small pages are huge when they are used again'() {
+    const neighbour = alloc(2 * MiB);
+    const { address } = inspect(alloc(2 * MiB + 5000));
+    await settle();
+    const again = alloc(4 * MiB);
+    assert.deepEqual([inspect(again).address, inspect(again).hugeBytes], [address, 4 * MiB]);
+    [neighbour, again].forEach(free);
+  },
+
   async 'allocAsync resolves to memory that is already huge'() {
     const buffer = await allocAsync(70 * MiB, { strict: true });
     assert.equal(inspect(buffer).hugeBytes, 70 * MiB);

@@ -2,7 +2,7 @@
 const assert = require('node:assert/strict');
 const { setTimeout } = require('node:timers/promises');
 const { alloc, allocArray, allocAsync, allocShared, allocUnsafe, free, inspect, Pool, stats } = require('hugepages');
-const { holds, mappingCount, MiB, moveThroughStream, needHugePages, rss } = require('./support.cjs');
+const { holds, mappingCount, MiB, moveThroughStream, needHugePages, rss, settle } = require('./support.cjs');
 
 const peak = () => process.resourceUsage().maxRSS * 1024;
 
@@ -47,6 +47,13 @@ module.exports = {
     assertFewMappings(() => {
       for (let round = 0; round < 100_000; round++) free(allocUnsafe(round % 12 === 0 ? 2 * MiB : 1000));
     });
+  },
+
+  async 'pages that are released between live ones do not each keep a mapping'() {
+    const before = mappingCount();
+    const kept = Array.from({ length: 200 }, () => alloc(2 * MiB)).filter((_, index) => index % 2 === 0);
+    await settle();
+    assert.ok(mappingCount() - before < 50, `${mappingCount() - before} more mappings for ${kept.length} buffers`);
   },
 
   'the mapping count stays low over 100,000 live buffers'() {
