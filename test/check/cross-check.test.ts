@@ -43,7 +43,7 @@ describe('a broken rule of the model is caught', () => {
     });
   });
 
-  it.each([{ copiesHugeOnWrite: true }, { doubleMap: true }, { sharedMeans: 'page' }, { madviseCollapse: false }])(
+  it.each([{ copiesHugeOnWrite: true }, { doubleMap: true }, { holeSplits: 'never' }, { madviseCollapse: false }])(
     'in recordings: %j',
     async (profileChanges) => {
       const { passed, counts } = await crossCheck({

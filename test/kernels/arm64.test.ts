@@ -18,25 +18,29 @@ const ARM64_GUESTS = [
     pageBytes: 2 ** 14,
     hugePageBytes: 2 ** 25,
     groups: ['basics'],
-    registerCases: ['buffers'],
+    registerCases: [],
     checkFlags: '/job/few.json --kernel 6.12',
   },
 ];
 
-const REGISTER = 'node --expose-gc -r hugepages/register -r ./test/register/witness.cjs';
+const REGISTER = 'node --expose-gc -r hugepages/register';
+const WITNESS = '-r ./test/register/witness.cjs';
 const CLI = 'node --max-opt=1 dist/cli/main.js';
 
-/** Prints how much of a heap of about 100 MiB is on huge pages. */
+/** Prints how much of a heap of about 100 MiB is on huge pages, and why register stood down if it did. */
 const HEAP = `
   const { areIntact, makeObjects, rollup } = require('/repo/test/register/cases/support.cjs');
   const objects = makeObjects(800_000);
-  console.log(JSON.stringify({ hugeBytes: rollup('AnonHugePages'), intact: areIntact(objects) }));`;
+  const { reason } = require('/repo').stats().register;
+  console.log(JSON.stringify({ hugeBytes: rollup('AnonHugePages'), intact: areIntact(objects), reason }));`;
 
 describe.each(ARM64_GUESTS)('$kernel', ({ kernel, pageBytes, hugePageBytes, groups, registerCases, checkFlags }) => {
   const commands = {
     allocator: `node --expose-gc --harmony-rab-gsab-transfer test/alloc/cases/run.cjs ${groups.join(' ')}`,
     heap: `${REGISTER} /job/heap.cjs`,
-    ...Object.fromEntries(registerCases.map((name) => [name, `${REGISTER} test/register/cases/${name}.cjs`])),
+    ...Object.fromEntries(
+      registerCases.map((name) => [name, `${REGISTER} ${WITNESS} test/register/cases/${name}.cjs`]),
+    ),
     doctor: `${CLI} doctor`,
     check: `${CLI} check ${checkFlags} --json`,
   };
@@ -69,9 +73,10 @@ describe.each(ARM64_GUESTS)('$kernel', ({ kernel, pageBytes, hugePageBytes, grou
     for (const group of groups) expect(text).toContain(`pass ${group}: `);
   });
 
-  test("register puts V8's heap on huge pages", () => {
-    const { hugeBytes, intact } = JSON.parse(outputOf('heap'));
-    expect(hugeBytes).toBeGreaterThanOrEqual(64 * 2 ** 20);
+  test("register puts V8's heap on huge pages of 2 MiB, and stands down for larger ones", () => {
+    const { hugeBytes, intact, reason } = JSON.parse(outputOf('heap'));
+    if (hugePageBytes === 2 ** 21) expect(hugeBytes, reason?.message).toBeGreaterThanOrEqual(64 * 2 ** 20);
+    else expect(reason.message).toContain('32 MiB');
     expect(intact).toBe(true);
   });
 

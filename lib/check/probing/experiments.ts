@@ -39,6 +39,7 @@ function ofMappings(geometry: Geometry): StepsByField {
     mergesIntoUntouchedNeighbour: [map, advise('nohugepage', onePage), write(onePage), advise('hugepage', all)],
     unaccountsUntouched: [...plain, protect('none', second), write(onePage), protect('r', all)],
     remapChecksStartFirst: [map, { op: 'munmap', ...first }, { op: 'mremap', ...all, size: geometry.pageBytes }],
+    mergesAfterGrowing: [map, hole, { op: 'mremap', ...onePage, offset: 0, size: 2 * geometry.pageBytes }],
     movesSeveralMappings: [map, advise('nohugepage', second), { op: 'mremap', ...all, to: 'b' }],
     freesEmptyPageTables: [...plain, write(onePage), advise('hugepage', all), advise('dontneed', all), write(onePage)],
     zeroPageWriteAllocatesHuge: [...advised, read(first), write(onePage)],
@@ -73,6 +74,7 @@ function ofPrivatePages(geometry: Geometry): StepsByField {
     ],
     lazyFreeAsks: [...huge, ...splitPmd, fork, inChild(advise('dontneed', lastPage)), advise('free', lastPage)],
     pageoutAsks: [...huge, ...splitPmd, fork, inChild(advise('dontneed', head)), advise('pageout', onePage)],
+    splitsLazyFreePage: [...huge, free, pageout],
     discardsLazyFreePmd: [...huge, free, write(onePage), pageout],
     lazyFreesSharedPmd: [...huge, fork, free, reap, pageout],
     discardsLazyFreeInBatches: [...huge, free, ...splitPmd, pageout],
@@ -120,6 +122,7 @@ function ofSharedMemory(geometry: Geometry): StepsByField {
     shmemCollapseRemaps: [...huge, advise('dontneed', onePage), collapse],
     faultAroundMapsTails: [...huge, ...unmappedAndSplit, read(onePage)],
     faultAroundMapsFolio: [...huge, advise('dontneed', all), advise('nohugepage', all), read(onePage)],
+    holeRetriesSplit: [...huge, { op: 'pin', ...onePage }, advise('remove', { ...onePage, length: 3 * pageBytes })],
     holeSplits: [...huge, advise('remove', onePage), write({ ...onePage, offset: hugePageBytes - pageBytes })],
   };
 }

@@ -79,13 +79,19 @@ function improve(evidence: readonly Evidence[], start: Model): { model: Model; f
  * Two fields can hide each other, so that changing either alone explains nothing. This tries the experiment's own
  * field together with each other one, and takes a pair only if every experiment that was reproduced still is.
  */
-function changePair(stuck: Evidence, reproduced: readonly Evidence[], model: Model): Model | undefined {
+function changePair(
+  stuck: Evidence,
+  failing: readonly Evidence[],
+  reproduced: readonly Evidence[],
+  model: Model,
+): Model | undefined {
   const alternatives = (field: keyof Profile, from: Model): Model[] =>
     PROFILE_CHOICES[field]
       .filter((value) => value !== valueOf(from, field))
       .map((value) => withValue(from, field, value));
+  const partners = [...failing, ...reproduced].filter((each) => each !== stuck);
   return alternatives(stuck.field, model)
-    .flatMap((changed) => reproduced.flatMap(({ field }) => alternatives(field, changed)))
+    .flatMap((changed) => partners.flatMap(({ field }) => alternatives(field, changed)))
     .find((pair) => [stuck, ...reproduced].every((each) => isReproduced(each, pair)));
 }
 
@@ -97,8 +103,8 @@ export function fit(evidence: readonly Evidence[], start: Model): Fit {
   let { model, failing } = improve(evidence, start);
   for (const stuck of failing.slice(0, MOST_PAIR_SEARCHES)) {
     const reproduced = evidence.filter((each) => !failing.includes(each));
-    const pair = failing.includes(stuck) ? changePair(stuck, reproduced, model) : undefined;
-    if (pair) failing = failingUnder(evidence, (model = pair));
+    const pair = failing.includes(stuck) ? changePair(stuck, failing, reproduced, model) : undefined;
+    if (pair) failing = failingUnder(evidence, (model = improve(failingUnder(evidence, pair), pair).model));
   }
   for (;;) {
     const profileChanges = model.profileChanges ?? {};
