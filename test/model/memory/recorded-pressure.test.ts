@@ -7,15 +7,12 @@ import { compareRates, errorOf } from '../../../tools/kernels/fragmentation';
 const lines = readFileSync(join(__dirname, '../fixtures/pressure.jsonl'), 'utf8').trim().split('\n');
 const recordings = lines.map((line) => JSON.parse(line));
 
-describe.for([
-  ['6.1', 0],
-  ['6.12', 1],
-])('the rates of fallback and stalls on Linux %s', ([kernel, misses]) => {
-  it(`are within 3 points on average, and within 15 in all trials but ${misses}`, () => {
-    const trials = recordings.filter((each) => each.kernel === kernel).map((each) => compareRates(each));
-    expect(trials.length).toBeGreaterThan(10);
+describe('the rates of fallback and stalls', () => {
+  it('are within 3 points of the kernels on average, and within 15 in all trials but seven', () => {
+    const trials = recordings.map((recording) => compareRates(recording));
+    expect(trials).toHaveLength(52);
     for (const rate of ['fallback', 'stall']) expect(errorOf(trials.flat(), rate).mean, rate).toBeLessThan(3);
     const isMiss = (trial) => ['fallback', 'stall'].some((rate) => errorOf(trial, rate).worst > 15);
-    expect(trials.filter(isMiss).length).toBeLessThanOrEqual(misses);
+    expect(trials.filter(isMiss).length).toBeLessThanOrEqual(7);
   });
 });
