@@ -1,5 +1,6 @@
 import { constants } from 'node:buffer';
-import { outOfRange, wrongType, wrongValue } from '../common/errors';
+import { booleanArgument, choiceArgument, numberArgument, objectArgument } from '../common/arguments';
+import { wrongType, wrongValue } from '../common/errors';
 import { parseBytes } from '../common/sizes';
 
 /** A number of bytes, or text with a binary unit, such as `'64K'`, `'8M'` or `'1.5 GiB'`. */
@@ -56,14 +57,11 @@ const DEFAULTS: Choices = {
   shared: false,
 };
 const NAMES = ['populate', 'strict', 'huge', 'colour', 'color', 'source', 'signal'];
-const SOURCES: readonly unknown[] = ['mmap', 'memalign', 'hugetlb'];
+const SOURCES: readonly Source[] = ['mmap', 'memalign', 'hugetlb'];
 
 /** As `Buffer.alloc` does, it drops a fraction. */
 export function checkLength(length: unknown, name: string): number {
-  if (typeof length !== 'number') throw wrongType(name, 'a number', length);
-  const most = constants.MAX_LENGTH;
-  if (!(length >= 0 && length <= most)) throw outOfRange(name, `from 0 to ${most}`, length);
-  return Math.trunc(length);
+  return Math.trunc(numberArgument(name, length, 0, constants.MAX_LENGTH));
 }
 
 export function checkSize(size: unknown): number {
@@ -74,13 +72,7 @@ export function checkSize(size: unknown): number {
 }
 
 function checkFlag(name: string, value: unknown): boolean | undefined {
-  if (value === undefined || typeof value === 'boolean') return value;
-  throw wrongType(`options.${name}`, 'a boolean', value);
-}
-
-function checkSource(source: unknown): Choices['source'] {
-  if (SOURCES.includes(source)) return source as Choices['source'];
-  throw wrongValue('options.source', "'mmap', 'memalign' or 'hugetlb'", source);
+  return value === undefined ? undefined : booleanArgument(`options.${name}`, value);
 }
 
 function checkSignal(signal: unknown): AbortSignal | undefined {
@@ -92,12 +84,8 @@ function checkSignal(signal: unknown): AbortSignal | undefined {
 
 export function checkOptions(options: unknown, mayShare = false): Choices {
   if (options === undefined) return DEFAULTS;
-  if (typeof options !== 'object' || options === null || Array.isArray(options) || ArrayBuffer.isView(options)) {
-    throw wrongType('options', 'an object', options);
-  }
-  const names = mayShare ? [...NAMES, 'shared'] : NAMES;
-  const unknown = Object.keys(options).find((key) => !names.includes(key));
-  if (unknown !== undefined) throw wrongValue('options', `made of ${names.join(', ')}`, unknown);
+  if (ArrayBuffer.isView(options)) throw wrongType('options', 'an object', options);
+  objectArgument('options', options, mayShare ? [...NAMES, 'shared'] : NAMES);
 
   const {
     populate,
@@ -114,7 +102,7 @@ export function checkOptions(options: unknown, mayShare = false): Choices {
     strict: checkFlag('strict', strict) ?? DEFAULTS.strict,
     huge: checkFlag('huge', huge) ?? DEFAULTS.huge,
     colour: checkFlag('colour', colour) ?? checkFlag('color', color) ?? DEFAULTS.colour,
-    source: checkSource(source),
+    source: choiceArgument('options.source', source, SOURCES),
     signal: checkSignal(signal),
     shared: mayShare && (checkFlag('shared', shared) ?? DEFAULTS.shared),
   };

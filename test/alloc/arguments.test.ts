@@ -36,8 +36,8 @@ describe.for(Object.entries(makers))('%s', ([, make]) => {
   test.for([
     [null, /"options" must be an object/],
     [0xff, /"options" must be an object/],
-    [{ populate: 1 }, /"options.populate" must be a boolean. Received 1/],
-    [{ source: 'brk' }, /"options.source" must be 'mmap'/],
+    [{ populate: 1 }, /"options.populate" must be true or false. Received 1/],
+    [{ source: 'brk' }, /"options.source" must be one of "mmap"/],
     [{ colours: true }, /colour.*Received "colours"/],
     [{ color: true, colour: false }, /the same as options.colour/],
     [{ signal: {} }, /AbortSignal/],
@@ -66,7 +66,7 @@ test.for(['', 'M', '-1M', '8X', '0.1K'])('the size %j is refused with an example
 
 test('only allocArray takes the option shared', () => {
   expect(() => alloc(8, { shared: true })).toThrow(/Received "shared"/);
-  expect(() => allocArray(Int32Array, 8, { shared: 1 })).toThrow(/"options.shared" must be a boolean/);
+  expect(() => allocArray(Int32Array, 8, { shared: 1 })).toThrow(/"options.shared" must be true or false/);
 });
 
 test('more than the machine has is refused, and the next call works', () => {

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
+import { needHugePages } from '../support/needs';
 import { runCli, runNode } from '../support/run';
-import { evaluate, MiB, skipWithoutHugePages } from './run';
+import { evaluate, MiB } from './run';
 
 const PERMISSION = process.allowedNodeEnvironmentFlags.has('--permission')
   ? '--permission'
@@ -67,7 +68,7 @@ test.for([
 });
 
 test('demo shows what the kernel delivered, and the speed', (context) => {
-  skipWithoutHugePages(context);
+  needHugePages(context, { sizeBytes: 2 ** 21 });
   expect(runCli(['demo', '--size', '4M']).stdout).toMatch(
     /hugepages.alloc .* 4 MiB \(100%\)[^]*alloc and fill 4 MiB .* ms .* ms .*x/,
   );

@@ -4,9 +4,10 @@ import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'nod
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeEach, expect, test } from 'vitest';
+import { needHugePages } from '../support/needs';
 import { root } from '../support/paths';
 import { runNode } from '../support/run';
-import { evaluate, MiB, runCases, skipWithoutHugePages } from './run';
+import { evaluate, MiB, runCases } from './run';
 
 const folder = mkdtempSync(join(tmpdir(), 'hugepages-host-'));
 const LD_PRELOAD = join(folder, 'other-host.so');
@@ -18,7 +19,7 @@ afterAll(() => rmSync(folder, { recursive: true }));
 beforeEach((context) => {
   context.skip(compiled.error !== undefined, 'there is no C compiler');
   expect(String(compiled.stderr)).toBe('');
-  skipWithoutHugePages(context);
+  needHugePages(context, { sizeBytes: 2 ** 21 });
 });
 
 const outcome = (env, size = 8 * MiB) =>

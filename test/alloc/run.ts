@@ -1,4 +1,3 @@
-import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { runNode } from '../support/run';
 
@@ -23,12 +22,4 @@ export function evaluate(body, env = {}) {
   const { stdout, stderr } = runNode([...nodeFlags, '-e', program], { env });
   if (stderr) throw new Error(stderr);
   return JSON.parse(stdout);
-}
-
-export function skipWithoutHugePages(context) {
-  try {
-    createRequire(import.meta.url)('./cases/support.cjs').needHugePages();
-  } catch (error) {
-    context.skip(error.message);
-  }
 }

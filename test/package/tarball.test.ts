@@ -2,7 +2,7 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { skipWithoutHugePages } from '../alloc/run';
+import { needHugePages } from '../support/needs';
 import { root } from '../support/paths';
 import { Project, tarball } from './project';
 
@@ -20,7 +20,7 @@ test('the tarball is small, and holds no test or build record', () => {
 });
 
 test('with no install script and no compiler, buffers are huge and the command runs', (context) => {
-  skipWithoutHugePages(context);
+  needHugePages(context, { sizeBytes: 2 ** 21 });
   expect(existsSync(installed('build'))).toBe(false);
   expect(project.smoke(process.execPath, [], { PATH: '' })).toEqual({ addon: true, coverage: 1, reasons: [] });
   const command = project.path('node_modules', '.bin', 'hugepages');
