@@ -25,6 +25,7 @@ const ARM64_GUESTS = [
 
 const REGISTER = 'node --expose-gc -r hugepages/register';
 const WITNESS = '-r ./test/register/witness.cjs';
+const CASES = 'node --expose-gc --harmony-rab-gsab-transfer test/alloc/cases/run.cjs';
 const CLI = 'node --max-opt=1 dist/cli/main.js';
 
 /** Prints how much of a heap of about 100 MiB is on huge pages, and why register stood down if it did. */
@@ -36,7 +37,7 @@ const HEAP = `
 
 describe.each(ARM64_GUESTS)('$kernel', ({ kernel, pageBytes, hugePageBytes, groups, registerCases, checkFlags }) => {
   const commands = {
-    allocator: `node --expose-gc --harmony-rab-gsab-transfer test/alloc/cases/run.cjs ${groups.join(' ')}`,
+    allocator: groups.map((group) => `${CASES} ${group}`).join(' && '),
     heap: `${REGISTER} /job/heap.cjs`,
     ...Object.fromEntries(
       registerCases.map((name) => [name, `${REGISTER} ${WITNESS} test/register/cases/${name}.cjs`]),
@@ -48,7 +49,7 @@ describe.each(ARM64_GUESTS)('$kernel', ({ kernel, pageBytes, hugePageBytes, grou
 
   beforeAll(async () => {
     const sections = Object.entries(commands).map(
-      ([name, command]) => `echo '== ${name}'; (set +e; ${command} 2>&1; echo $?) | cat`,
+      ([name, command]) => `echo '== ${name}'; (set +e; ${command}; echo $?) 2>&1 | cat`,
     );
     const command = ['echo madvise > /sys/kernel/mm/transparent_hugepage/enabled', ...sections].join('\n');
     const few = curatedSuite({ pageBytes, hugePageBytes }).slice(0, 7);

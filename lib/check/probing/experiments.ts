@@ -69,7 +69,7 @@ function ofPrivatePages(geometry: Geometry): StepsByField {
       ...[advise('dontneed', allButOnePage), write(head), advise('free', head)],
     ],
     sharedMeans: [
-      ...[...huge, fork, inChild(advise('dontneed', head)), advise('free', onePage)],
+      ...[...huge, ...splitPmd, fork, inChild(advise('dontneed', head)), advise('free', onePage)],
       ...[advise('dontneed', lastPage), inChild(advise('dontneed', allButLastPage)), advise('free', onePage)],
     ],
     lazyFreeAsks: [...huge, ...splitPmd, fork, inChild(advise('dontneed', lastPage)), advise('free', lastPage)],
