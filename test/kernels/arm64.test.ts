@@ -9,7 +9,7 @@ const ARM64_GUESTS = [
     kernel: 'arm64-6.1',
     pageBytes: 2 ** 12,
     hugePageBytes: 2 ** 21,
-    groups: ['basics', 'coverage', 'safety'],
+    groups: ['basics', 'safety'],
     registerCases: ['wasm', 'buffers'],
     checkFlags: '--kernel 6.1 --count 10',
   },

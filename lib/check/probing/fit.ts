@@ -24,7 +24,7 @@ export interface Fit {
 /** One experiment may lean on the field of a later one, so they go round until nothing changes. */
 const MOST_ROUNDS = 6;
 /** Each costs about a hundred runs of the model. */
-const MOST_PAIR_SEARCHES = 3;
+const MOST_PAIR_SEARCHES = 6;
 
 function countDifferences({ scenario, observed, ignored }: Evidence, model: Model): number {
   return compareSteps(observed, predict(scenario, model), scenario.steps, ignored).flat().length;
