@@ -50,6 +50,7 @@ function ofMappings(geometry: Geometry): StepsByField {
 function ofPrivatePages(geometry: Geometry): StepsByField {
   const { all, first, onePage, allButOnePage, write, advise, protect, inChild, fork, reap } = commonSteps(geometry);
   const head: Span = { ...onePage, offset: 0 };
+  const twoPages: Span = { ...head, length: 2 * geometry.pageBytes };
   const allButLastPage: Span = { ...allButOnePage, offset: 0 };
   const lastPage: Span = { ...onePage, offset: geometry.hugePageBytes - geometry.pageBytes };
   const { huge, small } = oneSlot(geometry);
@@ -69,7 +70,7 @@ function ofPrivatePages(geometry: Geometry): StepsByField {
       ...[advise('dontneed', allButOnePage), write(head), advise('free', head)],
     ],
     sharedMeans: [
-      ...[...huge, ...splitPmd, fork, inChild(advise('dontneed', head)), advise('free', onePage)],
+      ...[...huge, ...splitPmd, fork, inChild(advise('dontneed', twoPages)), advise('free', onePage)],
       ...[advise('dontneed', lastPage), inChild(advise('dontneed', allButLastPage)), advise('free', onePage)],
     ],
     lazyFreeAsks: [...huge, ...splitPmd, fork, inChild(advise('dontneed', lastPage)), advise('free', lastPage)],
