@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { HugePagesError } from '../common/errors';
 
@@ -31,14 +32,25 @@ function explain(error: unknown, platform: string): string {
   return `${what}; with python3, make and g++, \`npm rebuild hugepages\` builds it`;
 }
 
+/** The two usual places are tried directly, because loading node-gyp-build to search them takes milliseconds. */
+function loadFrom(root: string, platform: string): Addon {
+  const isUsual = !process.env['HUGEPAGES_PREBUILD'] && !existsSync('/etc/alpine-release');
+  const usualPaths = isUsual ? ['build/Release/hugepages.node', `prebuilds/${platform}/hugepages.glibc.node`] : [];
+  const path = usualPaths.map((each) => join(root, each)).find((each) => existsSync(each));
+  /* eslint-disable @typescript-eslint/no-require-imports -- loaded on first use, to keep import fast */
+  if (path === undefined) return (require('node-gyp-build') as (root: string) => Addon)(root);
+  /* eslint-enable @typescript-eslint/no-require-imports */
+  const module = { exports: {} };
+  process.dlopen(module, path);
+  return module.exports as Addon;
+}
+
 function load(): Loaded<Addon> {
   const platform = `${process.platform}-${process.arch}`;
   if (process.platform !== 'linux') return { problem: `transparent huge pages need Linux, and this is ${platform}` };
   if (process.env['HUGEPAGES_NO_ADDON']) return { problem: 'the addon is switched off by HUGEPAGES_NO_ADDON' };
   try {
-    // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded on first use, to keep import fast
-    const findAndLoad = require('node-gyp-build') as (root: string) => Addon;
-    const native = findAndLoad(join(__dirname, '..', '..'));
+    const native = loadFrom(join(__dirname, '..', '..'), platform);
     // From inside a bundle, the search may find the application's own addon.
     return native.alloc ? { native } : { problem: BUNDLED };
   } catch (error) {

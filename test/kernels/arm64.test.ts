@@ -3,13 +3,19 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { curatedSuite } from '../../lib/check/generating/suite';
 import { runInGuest } from '../../tools/kernels/qemu';
 
+const COVERAGE_CASES = [
+  'coverage:inspect agrees with smaps, for each source',
+  'coverage:addresses that have had small pages are huge when they are used again',
+  'coverage:allocShared and Pool are huge',
+];
+
 /** What runs in each arm64 guest. Huge pages of 32 MiB are slow to emulate, so that guest does less. */
 const ARM64_GUESTS = [
   {
     kernel: 'arm64-6.1',
     pageBytes: 2 ** 12,
     hugePageBytes: 2 ** 21,
-    groups: ['basics', 'safety'],
+    groups: ['basics', 'safety', ...COVERAGE_CASES],
     registerCases: ['wasm', 'buffers'],
     checkFlags: '--kernel 6.1 --count 10',
   },
@@ -37,7 +43,7 @@ const HEAP = `
 
 describe.each(ARM64_GUESTS)('$kernel', ({ kernel, pageBytes, hugePageBytes, groups, registerCases, checkFlags }) => {
   const commands = {
-    allocator: groups.map((group) => `${CASES} ${group}`).join(' && '),
+    allocator: `${CASES} ${groups.map((group) => `'${group}'`).join(' ')}`,
     heap: `${REGISTER} /job/heap.cjs`,
     ...Object.fromEntries(
       registerCases.map((name) => [name, `${REGISTER} ${WITNESS} test/register/cases/${name}.cjs`]),
@@ -71,7 +77,7 @@ describe.each(ARM64_GUESTS)('$kernel', ({ kernel, pageBytes, hugePageBytes, grou
   test("the allocator's cases pass", () => {
     const text = outputOf('allocator');
     expect(text).toMatch(/^(pass .*\n?)+$/);
-    for (const group of groups) expect(text).toContain(`pass ${group}: `);
+    for (const group of groups) expect(text).toContain(`pass ${group.split(':')[0]}: `);
   });
 
   test("register puts V8's heap on huge pages of 2 MiB, and stands down for larger ones", () => {
