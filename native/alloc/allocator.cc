@@ -285,8 +285,13 @@ bool Allocator::Adopt(Range data, Range part) {
 
 std::optional<Range> Allocator::Lend(const Loan& loan) {
   Lock held(mutex_);
+  // A small script would spend more on its first huge page than it could gain.
+  asked_loan_bytes_ += loan.bytes;
+  if (asked_loan_bytes_ < host_.sizes.huge_bytes) return std::nullopt;
   PageHeap& heap = loan.huge ? huge_heap_ : small_heap_;
   auto span = heap.Take(AlignUp(loan.bytes, kGranuleBytes), std::max(loan.alignment, kGranuleBytes), loan.reuse);
+  // A buffer that keeps growing fits in none of the places that it has left, so they make way for it.
+  if (loan.bytes >= heap.page_bytes()) heap.ReleaseCached(span ? span->unpopulated.bytes : loan.bytes);
   if (!span) return std::nullopt;
   if (const size_t new_bytes = span->unpopulated.bytes; new_bytes > 0) {
     wake_();

@@ -58,7 +58,7 @@ class Allocator {
   bool Adopt(Range data, Range part);
 
   // For memory that the runtime keeps track of itself. No block is made, nothing is faulted in, and the range may come
-  // back in parts. Nothing if there is no room.
+  // back in parts. Nothing if there is no room, or until a huge page's worth has been asked for.
   std::optional<Range> Lend(const Loan& loan);
   void TakeBack(Range range, bool huge);
   // See PageHeap::Hollow.
@@ -120,6 +120,7 @@ class Allocator {
   // Each thin tail that is released lets one later tail have a whole huge page, which a loop can then reuse.
   size_t whole_tail_credits_ = 0;
   size_t tail_waste_bytes_ = 0;
+  uint64_t asked_loan_bytes_ = 0;
   uint64_t next_relief_micros_ = 0;
 };
 

@@ -223,6 +223,17 @@ bool PageHeap::ReleaseIdle() {
   return false;
 }
 
+void PageHeap::ReleaseCached(size_t most_bytes) {
+  RangeSet chosen;
+  size_t pages = std::min(most_bytes, cached_bytes_) / page_bytes();
+  for (auto entry = pages_.begin(); entry != pages_.end() && pages > 0; ++entry) {
+    if (!entry->second.is_cached()) continue;
+    chosen.Add(PageAt(entry->first));
+    pages--;
+  }
+  for (const Range run : chosen.Within({0, SIZE_MAX})) Release(run);
+}
+
 void PageHeap::ReleaseOlderThan(uint32_t age_ticks) {
   RangeSet idle;
   for (const auto& [start, page] : pages_) {

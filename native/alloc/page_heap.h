@@ -52,6 +52,8 @@ class PageHeap {
 
   // To be called about once a second. Returns whether a later call could release more.
   bool ReleaseIdle();
+  // Gives back up to this much of the cache.
+  void ReleaseCached(size_t most_bytes);
   // Empties the cache, and thins the pages that waste most, however lately they were used.
   void ReleaseNow() { ReleaseOlderThan(0); }
 

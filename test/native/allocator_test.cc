@@ -148,6 +148,23 @@ TEST_CASE_FIXTURE(Heap, "hollowing zeroes exactly the range, and gives the memor
   CHECK(Holds(Range::Between(small.end(), large.start), 1));
 }
 
+TEST_CASE_FIXTURE(Heap,
+                  "a small program is lent nothing, and a growing buffer does not keep the places that it has left") {
+  const auto lend = [&](size_t bytes) {
+    return allocator.Lend({bytes, 1, true, true, alloc::PageHeap::Reuse::kPreferred});
+  };
+  CHECK_FALSE(lend(256 * kKiB));
+  Range previous;
+  for (size_t bytes = 4 * kMiB; bytes <= 32 * kMiB; bytes *= 2) {
+    const Range next = lend(bytes).value_or(Range{});
+    REQUIRE(next.bytes == bytes);
+    Fill(next, 1);
+    CHECK(os.resident_bytes() == bytes + previous.bytes);
+    if (!previous.empty()) allocator.TakeBack(previous, true);
+    previous = next;
+  }
+}
+
 TEST_CASE_FIXTURE(Heap, "without room a large buffer stays lazy, and a small or required one is refused") {
   SetAvailable(33 * kMiB);
   CHECK(ResidentBytes(Allocate({4 * kMiB}).data) == 0);
