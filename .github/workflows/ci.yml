@@ -27,9 +27,18 @@ jobs:
       - run: git config --global --add safe.directory '*'
       - run: .ci/run
 
+  kernels:
+    runs-on: ubuntu-latest
+    timeout-minutes: 90
+    container: node:20-bookworm
+    steps:
+      - uses: actions/checkout@v4
+      - run: apt-get update && apt-get install -y --no-install-recommends qemu-system-x86 qemu-system-arm busybox-static cpio g++-aarch64-linux-gnu
+      - run: npm ci && npm run test:kernels
+
   prebuilds:
     if: github.event_name == 'release'
-    needs: check
+    needs: [check, kernels]
     runs-on: ubuntu-latest
     container: node:20-bookworm
     permissions:
