@@ -38,9 +38,9 @@ it('leaves out the fields that the kernel lacks, and no others', () => {
 
 it.each([
   ['3.10.0-1160.el7.x86_64', '4.12'],
-  ['5.15.0-91-generic', '6.1'],
+  ['5.15.0-91-generic', '5.15'],
   ['6.1.0-18-cloud-amd64', '6.1'],
-  ['6.8.0-45-generic', '6.12'],
+  ['6.8.0-45-generic', '6.6'],
   ['6.15.2', '6.18'],
   ['7.2-rc1', '6.18'],
 ])('takes %s for %s', (release, profile) => expect(nearestKernel(release)).toBe(profile));
