@@ -22,7 +22,8 @@ function runtimeReason(): RegisterReason | undefined {
 
 function hostReason(): RegisterReason | undefined {
   const { mode, modePath, pmdSizeBytes = 0 } = readPmdPolicy();
-  if (mode === undefined) return { code: 'no-thp', message: 'This system has no transparent huge pages, or /sys cannot be read.' };
+  if (mode === undefined)
+    return { code: 'no-thp', message: 'This system has no transparent huge pages, or /sys cannot be read.' };
   if (mode === 'never') return { code: 'mode', message: `Huge pages are switched off: ${modePath} is "never".` };
   if (readPrctl() === 'disabled') {
     return {

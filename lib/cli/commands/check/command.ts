@@ -66,7 +66,9 @@ async function check(files: string[], flags: Flags, command: Command): Promise<v
   const scenarios = files.length > 0 ? cases : undefined;
   const onRecording = recordings && ((recording: Recording) => recordings.add(recording));
   const report = await interruptible((signal) =>
-    crossCheck({ scenarios, kernel, probeFrom, seed, count, signal, onResult, onRecording }).finally(() => recordings?.close()),
+    crossCheck({ scenarios, kernel, probeFrom, seed, count, signal, onResult, onRecording }).finally(() =>
+      recordings?.close(),
+    ),
   );
 
   process.exitCode = exitStatus(report);
@@ -89,8 +91,14 @@ export function registerCheck(program: Command): void {
         'It needs no root and changes no setting. Recordings are compared as they are, on any OS.',
     )
     .argument('[files...]', 'scenarios or recordings, in place of the built-in suite; - is standard input')
-    .addOption(new Option('--kernel <version>', 'hold the model to this profile, with no probe').choices(KERNEL_VERSIONS))
-    .addOption(new Option('--probe-from <version>', 'the profile that the probe starts from (default: the nearest)').choices(KERNEL_VERSIONS).conflicts('kernel'))
+    .addOption(
+      new Option('--kernel <version>', 'hold the model to this profile, with no probe').choices(KERNEL_VERSIONS),
+    )
+    .addOption(
+      new Option('--probe-from <version>', 'the profile that the probe starts from (default: the nearest)')
+        .choices(KERNEL_VERSIONS)
+        .conflicts('kernel'),
+    )
     .option(
       '--count <n>',
       'random scenarios (default: up to 200; none after files)',
