@@ -11,10 +11,14 @@
 #endif
 
 // These got new versions when they moved into libc, and did not change.
+__asm__(".symver dladdr, dladdr@" HUGEPAGES_FIRST_GLIBC);
 __asm__(".symver dlsym, dlsym@" HUGEPAGES_FIRST_GLIBC);
 __asm__(".symver pthread_create, pthread_create@" HUGEPAGES_FIRST_GLIBC);
 __asm__(".symver pthread_join, pthread_join@" HUGEPAGES_FIRST_GLIBC);
 __asm__(".symver pthread_sigmask, pthread_sigmask@" HUGEPAGES_FIRST_GLIBC);
+
+// On a 64-bit system it is the same function under a newer name.
+__asm__(".symver fcntl64, fcntl@" HUGEPAGES_FIRST_GLIBC);
 
 // The C++ headers refer to these two, which old libraries lack. Node always has several threads.
 __asm__(".hidden __libc_single_threaded");

@@ -3,9 +3,9 @@ import { HugePagesError } from '../../common/errors';
 /** Where in a scenario a mistake is. */
 export interface Place {
   /** The index in `steps`, from 0. */
-  stepIndex?: number;
+  stepIndex?: number | undefined;
   /** A field of the step or, outside the steps, a dotted path such as `machine.memory`. */
-  field?: string;
+  field?: string | undefined;
 }
 
 function locate({ stepIndex, field }: Place): string {
