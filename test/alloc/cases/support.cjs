@@ -49,7 +49,7 @@ async function settle() {
 }
 
 /** Hands a view's memory to a new ArrayBuffer, as a byte stream does on every Node. */
-function moveThroughStream(view) {
+async function moveThroughStream(view) {
   const stream = new ReadableStream({ type: 'bytes', start: (controller) => controller.enqueue(view) });
   return stream
     .getReader()
