@@ -32,6 +32,11 @@ int open64(const char* path, int flags, ...) {
   return (int)syscall(SYS_openat, AT_FDCWD, path, flags, mode);
 }
 
+// Builds of libuv differ in which of these they call.
+int open(const char* path, int flags, ...) __attribute__((alias("open64")));
+int __open_2(const char* path, int flags) { return open64(path, flags, 0); }
+int __open64_2(const char* path, int flags) { return open64(path, flags, 0); }
+
 // Advice from HOST_FIRST_UNKNOWN_ADVICE on is unknown, but for the two about core dumps.
 int madvise(void* address, size_t bytes, int advice) {
   const char* first_unknown = getenv("HOST_FIRST_UNKNOWN_ADVICE");
