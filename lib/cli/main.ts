@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { printable } from '../common/text';
-import { commands } from './commands';
+import { addCommands } from './commands';
 import { EXIT_WRONG_USE } from './output/terminal';
 
 function packageVersion(): string {
@@ -23,7 +23,7 @@ function buildProgram(): Command {
     .configureOutput({ outputError: (text, write) => write(printableLines(text)) })
     .addHelpText('after', '\nExit status: 0 fine, 1 a finding or a disagreement, 2 wrong use or input.')
     .exitOverride();
-  for (const register of commands) register(program);
+  addCommands(program, process.argv[2]);
   return program;
 }
 

@@ -116,7 +116,7 @@ async function bench(named: SuiteName[], flags: BenchFlags, command: Command): P
   if (!flags.json) print(`\nSaved the charts in ${printable(html)}.`);
 }
 
-export function registerBench(program: Command): void {
+export function addBench(program: Command): void {
   program
     .command('bench')
     .description('measure what huge pages do on this machine')

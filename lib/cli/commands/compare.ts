@@ -61,7 +61,7 @@ async function runComparison(command: string[], { runs, input, json }: CompareFl
   else printComparison(result);
 }
 
-export function registerCompare(program: Command): void {
+export function addCompare(program: Command): void {
   program
     .command('compare')
     .description('time a program with and without huge pages')

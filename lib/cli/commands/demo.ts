@@ -68,7 +68,7 @@ function printDemo({ hugepages, buffer, races, program }: Demo): void {
   );
 }
 
-export function registerDemo(program: Command): void {
+export function addDemo(program: Command): void {
   program
     .command('demo')
     .description('allocate on huge pages, and show what the kernel delivered and how fast')

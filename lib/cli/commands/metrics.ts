@@ -5,7 +5,7 @@ import { addPid, examples } from '../input/arguments';
 import { addSourceOptions, type SourceFlags, sourceFrom } from '../input/host-source';
 import { printJson } from '../output/terminal';
 
-export function registerMetrics(program: Command): void {
+export function addMetrics(program: Command): void {
   addSourceOptions(program.command('metrics'))
     .description('print THP counters and settings for Prometheus')
     .option('--pid <pid>', "add a process's coverage; may be repeated", addPid)

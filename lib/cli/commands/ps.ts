@@ -64,7 +64,7 @@ function ps(flags: PsFlags): void {
   else printProcesses(processes, list, (flags.snapshot ?? flags.root) !== undefined);
 }
 
-export function registerPs(program: Command): void {
+export function addPs(program: Command): void {
   addSourceOptions(program.command('ps'))
     .description('list processes by the memory they have on huge pages')
     .addOption(new Option('--sort <column>', 'largest first').choices(Object.keys(SORT_FIELDS)).default('huge'))

@@ -63,7 +63,7 @@ async function run(command: string[], flags: RunFlags, self: Command): Promise<v
   }
 }
 
-export function registerRun(program: Command): void {
+export function addRun(program: Command): void {
   program
     .command('run')
     .description('run a command, and the Node processes that it starts, on huge pages')

@@ -24,7 +24,7 @@ function takeSnapshot(file: string | undefined, flags: SnapshotFlags): void {
   else print(`Saved ${saved.files} files of /sys and /proc in ${printable(file)} (${formatBytes(saved.bytes)}).`);
 }
 
-export function registerSnapshot(program: Command): void {
+export function addSnapshot(program: Command): void {
   addSourceOptions(program.command('snapshot'))
     .description("save the host's huge page state as one JSON file")
     .argument('[file]', 'where to save it (default: standard output)')

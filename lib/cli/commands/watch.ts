@@ -110,7 +110,7 @@ function printAverages(flags: WatchFlags): void {
   print(tableLines(listed(activity, flags)).join('\n'));
 }
 
-export function registerWatch(program: Command): void {
+export function addWatch(program: Command): void {
   const liveOnly = ['snapshot', 'root', 'since'];
   addSourceOptions(program.command('watch'))
     .description('show live rates of the THP and compaction counters')

@@ -81,7 +81,7 @@ async function check(files: string[], flags: Flags, command: Command): Promise<v
   if (unrecorded > 0) print(`${unrecorded} not recorded: their runs were too noisy to confirm each other`);
 }
 
-export function registerCheck(program: Command): void {
+export function addCheck(program: Command): void {
   program
     .command('check')
     .summary('check that this kernel behaves as the model says')

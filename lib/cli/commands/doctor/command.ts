@@ -51,7 +51,7 @@ function doctor(target: string | undefined, flags: DoctorFlags): void {
   if (diagnosis.findings.some(({ severity }) => severity !== 'info')) process.exitCode = EXIT_FINDING;
 }
 
-export function registerDoctor(program: Command): void {
+export function addDoctor(program: Command): void {
   addSourceOptions(program.command('doctor'))
     .description('say whether a process gets huge pages, what they cost, and what to fix')
     .argument('[pid|file]', 'a process to explain, or a snapshot or pasted output (- is standard input)')

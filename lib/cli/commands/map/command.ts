@@ -19,7 +19,7 @@ function map(target: string, flags: MapFlags): void {
   else printMap(memoryMap, totals, flags.all === true);
 }
 
-export function registerMap(program: Command): void {
+export function addMap(program: Command): void {
   addSourceOptions(program.command('map'))
     .description("show which of a process's blocks are huge, and why the others are not")
     .argument('<pid|file>', 'a process, or a saved smaps file (- is standard input)')

@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { THP_FOLDER } from '../../../host/machine/policy';
-import { KERNEL_VERSIONS } from '../../../model';
+import { KERNEL_VERSIONS } from '../../../model/terms/profiles';
 import { examples } from '../../input/arguments';
 import { addSourceOptions } from '../../input/host-source';
 import { printJson, wrap } from '../../output/terminal';
@@ -35,7 +35,7 @@ async function simulate(file: string, flags: SetupFlags & { json?: boolean }): P
   else printReport(report, flags.explain ?? false);
 }
 
-export function registerSimulate(program: Command): void {
+export function addSimulate(program: Command): void {
   const command = program
     .command('simulate')
     .description('run a scenario on the model of the kernel')
