@@ -89,6 +89,7 @@ export class Input {
     let dataHasBegun = false;
     for (let offset = 0; offset < this.text.length; offset = this.lineEnd(offset) + 1) {
       const line = this.lineAt(offset);
+      if (line === '') continue;
       const match = pattern.exec(line) ?? pattern.exec(withoutRemark(withoutPrefix(line)));
       if (match) yield [match, offset];
       else this.skip(offset, expected, dataHasBegun);

@@ -67,6 +67,7 @@ class SmapsParser {
   private readLine(offset: number): void {
     this.nextOffset = this.input.lineEnd(offset) + 1;
     const raw = this.input.text.slice(offset, this.nextOffset).trim();
+    if (raw === '') return;
     // Decorations are tried last, because in a mapping's name they belong to the name.
     let header = HEADER.exec(raw);
     const line = header ? raw : withoutPrefix(withoutEscapes(raw).trim());
