@@ -1,6 +1,7 @@
 // The arm64 prebuild at work: the allocator, register, doctor and check, on an emulated arm64 machine.
-import { beforeAll, describe, expect, test } from 'vitest';
+import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { curatedSuite } from '../../lib/check/generating/suite';
+import { AptError, arm64Kernel } from '../../tools/kernels/arm64';
 import { runInGuest } from '../../tools/kernels/qemu';
 
 const COVERAGE_CASES = [
@@ -21,6 +22,7 @@ const ARM64_GUESTS = [
   },
   {
     kernel: 'arm64-16k',
+    isOptional: true,
     pageBytes: 2 ** 14,
     hugePageBytes: 2 ** 25,
     groups: ['basics'],
@@ -41,7 +43,18 @@ const HEAP = `
   const { reason } = require('/repo').stats().register;
   console.log(JSON.stringify({ hugeBytes: rollup('AnonHugePages'), intact: areIntact(objects), reason }));`;
 
-describe.each(ARM64_GUESTS)('$kernel', ({ kernel, pageBytes, hugePageBytes, groups, registerCases, checkFlags }) => {
+/** Why apt cannot supply a kernel, or undefined once it is in the cache. */
+function whyMissing(kernel) {
+  try {
+    arm64Kernel(kernel);
+  } catch (error) {
+    if (error instanceof AptError) return `apt cannot supply this kernel. ${error.message}`;
+    throw error;
+  }
+}
+
+describe.each(ARM64_GUESTS)('$kernel', (guest) => {
+  const { kernel, isOptional, pageBytes, hugePageBytes, groups, registerCases, checkFlags } = guest;
   const commands = {
     allocator: `${CASES} ${groups.map((group) => `'${group}'`).join(' ')}`,
     heap: `${REGISTER} /job/heap.cjs`,
@@ -52,8 +65,12 @@ describe.each(ARM64_GUESTS)('$kernel', ({ kernel, pageBytes, hugePageBytes, grou
     check: `${CLI} check ${checkFlags} --json`,
   };
   const outputs = {};
+  let skipReason;
 
+  beforeEach(({ skip }) => skip(skipReason !== undefined, skipReason));
   beforeAll(async () => {
+    skipReason = isOptional ? whyMissing(kernel) : undefined;
+    if (skipReason) return;
     const sections = Object.entries(commands).map(
       ([name, command]) => `echo '== ${name}'; (set +e; ${command}; echo $?) 2>&1 | cat`,
     );
@@ -84,7 +101,7 @@ describe.each(ARM64_GUESTS)('$kernel', ({ kernel, pageBytes, hugePageBytes, grou
     const { hugeBytes, intact, reason } = JSON.parse(outputOf('heap'));
     if (hugePageBytes === 2 ** 21) expect(hugeBytes, reason?.message).toBeGreaterThanOrEqual(64 * 2 ** 20);
     else expect(reason.message).toContain('32 MiB');
-    expect(intact).toBe(true);
+    expect(intact, 'whether the objects kept their values').toBe(true);
   });
 
   test.for(registerCases)('the case "%s" passes under register', (name) => expect(outputOf(name)).toBe(''));
@@ -94,9 +111,9 @@ describe.each(ARM64_GUESTS)('$kernel', ({ kernel, pageBytes, hugePageBytes, grou
   });
 
   test('check agrees', () => {
-    const { host, counts } = JSON.parse(outputOf('check'));
+    const { host, counts, results } = JSON.parse(outputOf('check'));
+    expect(results.filter(({ verdict }) => ['disagree', 'skipped'].includes(verdict))).toEqual([]);
     expect(host.release).toContain('arm64');
-    expect(counts).toMatchObject({ disagree: 0, skipped: 0 });
     expect(counts.agree).toBeGreaterThanOrEqual(7);
   });
 });

@@ -1,6 +1,6 @@
 // Downloads an arm64 system from Debian 13, whose Node is new enough and which has a kernel with 16 KiB pages.
 // apt keeps its state in the cache folder, so nothing is installed and the machine's own lists do not change.
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { mkdirSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { cached, type KernelFiles, unpackKernel } from './debian';
@@ -18,14 +18,19 @@ export type Arm64Kernel = keyof typeof ARM64_KERNELS;
 
 export const ARM64_PREBUILD = 'prebuilds/linux-arm64';
 
-function output(program: string, args: string[], cwd?: string): string {
-  return execFileSync(program, args, { cwd, encoding: 'utf8', stdio: 'pipe' });
+/** The mirror cannot be reached, or lacks a suite or a package. */
+export class AptError extends Error {}
+
+function runApt(program: 'apt-get' | 'apt-cache', args: string[], cwd?: string): string {
+  const { status, stdout, stderr, error } = spawnSync(program, args, { cwd, encoding: 'utf8' });
+  if (status !== 0) throw new AptError(`${program} failed: ${error?.message ?? stderr.trim()}`);
+  return stdout;
 }
 
 /** The mirror from which this machine takes Debian itself. */
 function debianMirror(): string {
-  const [mirror] = output('apt-get', ['indextargets', '--format', '$(REPO_URI)', 'Label: Debian']).split('\n');
-  if (!mirror) throw new Error('apt knows no Debian mirror: run `apt-get update` on Debian 12');
+  const [mirror] = runApt('apt-get', ['indextargets', '--format', '$(REPO_URI)', 'Label: Debian']).split('\n');
+  if (!mirror) throw new AptError('apt knows no Debian mirror: run `apt-get update` on Debian 12');
   return mirror;
 }
 
@@ -45,16 +50,17 @@ function privateApt(folder: string, suite: string): string[] {
     'APT::Architectures': 'arm64',
     'APT::Install-Recommends': 'false',
   }).map(([name, value]) => `-o${name}=${value}`);
-  output('apt-get', [...options, '--error-on=any', 'update']);
+  runApt('apt-get', [...options, '--error-on=any', 'update']);
   return options;
 }
 
+/** Downloads on first use. Throws an AptError if apt cannot supply the kernel. */
 export function arm64Kernel(kernel: Arm64Kernel): KernelFiles {
   const { suite, metapackage } = ARM64_KERNELS[kernel];
   return unpackKernel(`${suite}-${kernel}`, (scratch) => {
     const apt = privateApt(join(scratch, 'apt'), suite);
-    const image = /Depends: (linux-image-\S+)/.exec(output('apt-cache', [...apt, 'depends', metapackage]));
-    output('apt-get', [...apt, 'download', image?.[1] ?? metapackage], scratch);
+    const image = /Depends: (linux-image-\S+)/.exec(runApt('apt-cache', [...apt, 'depends', metapackage]));
+    runApt('apt-get', [...apt, 'download', image?.[1] ?? metapackage], scratch);
   });
 }
 
@@ -62,10 +68,10 @@ export function arm64Kernel(kernel: Arm64Kernel): KernelFiles {
 export function arm64System(): string {
   return cached(`${SYSTEM_SUITE}-arm64-system`, (scratch, out) => {
     const apt = privateApt(join(scratch, 'apt'), SYSTEM_SUITE);
-    output('apt-get', [...apt, 'install', '--download-only', '--yes', 'nodejs', 'busybox-static']);
+    runApt('apt-get', [...apt, 'install', '--download-only', '--yes', 'nodejs', 'busybox-static']);
     const unpack = `for package in apt/archives/*.deb; do dpkg-deb --extract "$package" "$0"; done
       cd "$0" && rm -rf usr/share/doc usr/share/man usr/lib/*/gconv`;
-    output('sh', ['-ec', unpack, out], scratch);
+    execFileSync('sh', ['-ec', unpack, out], { cwd: scratch, stdio: 'pipe' });
   });
 }
 
@@ -79,5 +85,5 @@ function lastChange(path: string): number {
 export function buildArm64Prebuild(): void {
   const changed = (path: string): number => lastChange(join(root, path));
   if (changed(ARM64_PREBUILD) > Math.max(changed('native'), changed('binding.gyp'))) return;
-  output('npm', ['exec', '--call', 'node scripts/prebuild.js arm64'], root);
+  execFileSync('npm', ['exec', '--call', 'node scripts/prebuild.js arm64'], { cwd: root, stdio: 'pipe' });
 }
