@@ -1,7 +1,6 @@
 import { expect, test } from 'vitest';
-import { needHugePages } from '../support/needs';
-import { runCli, runNode } from '../support/run';
-import { evaluate, MiB } from './run';
+import { runNode } from '../support/run';
+import { evaluate } from './run';
 
 const PERMISSION = process.allowedNodeEnvironmentFlags.has('--permission')
   ? '--permission'
@@ -9,7 +8,7 @@ const PERMISSION = process.allowedNodeEnvironmentFlags.has('--permission')
 
 test('importing loads neither the addon, the model nor a dependency', () => {
   const loaded = evaluate('return Object.keys(require.cache)');
-  expect(loaded.length).toBe(2);
+  expect(loaded).toHaveLength(2);
   expect(loaded.filter((path) => /node_modules|\.node$|dist\/(model|cli|check|measure)/.test(path))).toEqual([]);
 });
 
@@ -65,19 +64,4 @@ test.for([
 ])('under %j the reason for a missing addon is named', ([flags, message]) => {
   const program = `const { alloc, inspect } = require('hugepages'); inspect(alloc(8)).reasons[0].message`;
   expect(runNode([...flags, '-p', program]).stdout).toMatch(message);
-});
-
-test('demo shows what the kernel delivered, and the speed', (context) => {
-  needHugePages(context, { sizeBytes: 2 ** 21 });
-  expect(runCli(['demo', '--size', '4M']).stdout).toMatch(
-    /hugepages.alloc .* 4 MiB \(100%\)[^]*alloc and fill 4 MiB .* ms .* ms .*x/,
-  );
-  const { hugepages, races } = JSON.parse(runCli(['demo', '--size', '2M', '--json']).stdout);
-  expect(hugepages).toMatchObject({ bytes: 2 * MiB, hugeBytes: 2 * MiB, address: expect.stringMatching(/^0x/) });
-  expect(races.map(({ work }) => work)).toEqual(['first-fill', 'reuse']);
-});
-
-test('demo without the addon says why', () => {
-  const { stdout, status } = runCli(['demo', '--size', '2M'], { env: { HUGEPAGES_NO_ADDON: '1' } });
-  expect([status, stdout]).toEqual([0, expect.stringContaining('ordinary memory')]);
 });

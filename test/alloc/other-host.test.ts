@@ -1,21 +1,20 @@
 // The real addon, in a process to which the host looks older, emptier or stricter.
 import { spawnSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeEach, expect, test } from 'vitest';
+import { beforeEach, expect, test } from 'vitest';
 import { needHugePages } from '../support/needs';
 import { root } from '../support/paths';
 import { runNode } from '../support/run';
+import { sharedScratchFolder } from '../support/scratch';
 import { evaluate, MiB, runCases } from './run';
 
-const folder = mkdtempSync(join(tmpdir(), 'hugepages-host-'));
+const folder = sharedScratchFolder();
 const LD_PRELOAD = join(folder, 'other-host.so');
 const compiled = spawnSync('cc', ['-shared', '-fPIC', '-o', LD_PRELOAD, join(__dirname, 'other-host.c')]);
 const THP = '/sys/kernel/mm/transparent_hugepage';
 const ALL_PASS = /^((pass|skip) .*\n)+$/;
 
-afterAll(() => rmSync(folder, { recursive: true }));
 beforeEach((context) => {
   context.skip(compiled.error !== undefined, 'there is no C compiler');
   expect(String(compiled.stderr)).toBe('');

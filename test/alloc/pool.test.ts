@@ -1,9 +1,9 @@
-import { isDeepStrictEqual } from 'node:util';
+import { deepStrictEqual } from 'node:assert';
 import fc from 'fast-check';
 import { alloc, Pool } from 'hugepages';
 import { expect, test } from 'vitest';
 import { classOf, slotBytesOf } from '../../lib/alloc/pool/size-classes';
-import { MiB } from './run';
+import { firstDifference, MiB } from './run';
 
 test('each size gets the smallest class that holds it, which wastes an eighth at most', () => {
   const edges = fc.tuple(
@@ -55,7 +55,7 @@ test('reset frees everything and keeps the slabs, and trim drops only the empty 
   const kept = pool.alloc(4 * MiB).fill(6);
   pool.trim();
   expect(pool.stats()).toEqual({ liveBuffers: 1, liveBytes: 4 * MiB, slabs: 1, slabBytes: 4 * MiB });
-  expect(kept.equals(Buffer.alloc(4 * MiB, 6))).toBe(true);
+  expect(firstDifference(kept, Buffer.alloc(4 * MiB, 6))).toBeUndefined();
 });
 
 test('a view is an ordinary Buffer', () => {
@@ -67,7 +67,7 @@ test('a view is an ordinary Buffer', () => {
 test('disposing of a view frees it once, and leaves other Buffers as they were', () => {
   const pool = new Pool();
   const view = pool.alloc(100).fill(0);
-  expect(isDeepStrictEqual(view, Buffer.alloc(100))).toBe(true);
+  deepStrictEqual(view, Buffer.alloc(100));
   view[Symbol.dispose]();
   const next = pool.alloc(100);
   view[Symbol.dispose]();

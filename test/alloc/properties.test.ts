@@ -2,9 +2,9 @@ import { createRequire } from 'node:module';
 import fc from 'fast-check';
 import { alloc, allocUnsafe, free, inspect, Pool, stats } from 'hugepages';
 import { expect, test } from 'vitest';
-import { MiB } from './run';
+import { firstDifference, MiB } from './run';
 
-const { holds, settle } = createRequire(import.meta.url)('./cases/support.cjs');
+const { settle } = createRequire(import.meta.url)('./cases/support.cjs');
 
 const sizes = fc.oneof(
   fc.integer({ min: 1, max: 70_000 }),
@@ -34,6 +34,10 @@ const steps = fc.array(
   { minLength: 20, maxLength: 50 },
 );
 
+const reference = Buffer.alloc(8 * MiB);
+const expectFilled = (view, mark) =>
+  expect(firstDifference(view, reference.subarray(0, view.length).fill(mark))).toBeUndefined();
+
 async function play(sequence) {
   const pool = new Pool();
   const [live, stale] = [[], []];
@@ -46,13 +50,13 @@ async function play(sequence) {
   for (const { op, size, options, zeroed, pick } of sequence) {
     if (op === 'alloc') {
       const view = (zeroed ? alloc : allocUnsafe)(size, options);
-      if (zeroed) expect(holds(view, 0)).toBe(true);
+      if (zeroed) expectFilled(view, 0);
       admit(view, false);
     }
     if (op === 'pool') admit(pool.alloc(size), true);
     if ((op === 'free' || op === 'drop') && live.length > 0) {
       const [{ view, mark, pooled }] = live.splice(pick % live.length, 1);
-      expect(holds(view, mark)).toBe(true);
+      expectFilled(view, mark);
       if (pooled) pool.free(view);
       else if (op === 'free') free(view);
       if (op === 'free' && !pooled && pick % 2 === 0) stale.push(view);
@@ -61,7 +65,7 @@ async function play(sequence) {
     if (op === 'collect') await settle();
     if (op === 'trim') pool.trim();
   }
-  expect(live.every(({ view, mark }) => holds(view, mark))).toBe(true);
+  for (const { view, mark } of live) expectFilled(view, mark);
 }
 
 test('any sequence of allocate, free, collect and trim keeps contents, overlaps nothing and leaks nothing', async () => {

@@ -1,7 +1,7 @@
 import { constants } from 'node:buffer';
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { closeSync, ftruncateSync, openSync, readdirSync, writeFileSync, writeSync } from 'node:fs';
+import { closeSync, existsSync, ftruncateSync, openSync, readdirSync, writeFileSync, writeSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { freemem } from 'node:os';
 import { join } from 'node:path';
@@ -10,10 +10,11 @@ import { free, inspect, readFile, stats } from 'hugepages';
 import { expect, test } from 'vitest';
 import { needHugePages, needProgram } from '../support/needs';
 import { scratchFolder } from '../support/scratch';
-import { MiB } from './run';
+import { firstDifference, MiB } from './run';
 
+/** On a tmpfs if there is one, where reading a hole fills no page cache. */
 function sparseFile(bytes, ending = '') {
-  const path = join(scratchFolder(), 'sparse');
+  const path = join(existsSync('/dev/shm') ? scratchFolder('/dev/shm') : scratchFolder(), 'sparse');
   const file = openSync(path, 'w');
   ftruncateSync(file, bytes);
   writeSync(file, ending, bytes - ending.length);
@@ -26,7 +27,7 @@ test.for([0, 1, 4096, 33 * MiB + 1])('it reads %i bytes into an ArrayBuffer of t
   writeFileSync(path, expected);
   for (const name of [path, Buffer.from(path), pathToFileURL(path)]) {
     const contents = await readFile(name);
-    expect([contents.buffer.byteLength, contents.equals(expected)]).toEqual([size, true]);
+    expect([contents.buffer.byteLength, firstDifference(contents, expected)]).toEqual([size, undefined]);
     free(contents);
   }
 });
@@ -49,7 +50,7 @@ test('it reads a pipe to its end, and keeps only the result', async (context) =>
   execFileSync('mkfifo', [path]);
   const before = stats().liveBytes;
   const [contents] = await Promise.all([readFile(path), writeFile(path, expected)]);
-  expect(contents.equals(expected)).toBe(true);
+  expect(firstDifference(contents, expected)).toBeUndefined();
   expect(stats().liveBytes - before).toBeLessThanOrEqual(expected.length);
 });
 

@@ -23,3 +23,10 @@ export function evaluate(body, env = {}) {
   if (stderr) throw new Error(stderr);
   return JSON.parse(stdout);
 }
+
+/** Where two buffers first differ, for a failure's message. Undefined if they are equal. */
+export function firstDifference(actual, expected) {
+  if (actual.equals(expected)) return undefined;
+  const offset = expected.findIndex((byte, index) => actual[index] !== byte);
+  return offset < 0 ? { length: actual.length } : { offset, actual: actual[offset], expected: expected[offset] };
+}

@@ -16,13 +16,14 @@ test.for(programs)('the program at $place runs', ({ code }) => {
   expect(result).toMatchObject({ status: 0, stderr: '' });
 });
 
-// The other host is this one, and of the benchmarks one suite is enough.
+// The other host is this one, and the shortest run of a measurement is enough.
 const SHELL = `
   ssh() { shift; "$@"; }
   npx() { "$@"; }
   hugepages() {
     local status=0
-    if [ "$1" = bench ]; then set -- "$@" faults --rounds 6; fi
+    if [ "$1" = bench ]; then set -- "$@" faults --rounds 6 --size 8M; fi
+    if [ "$1" = compare ]; then set -- compare --runs 6 "\${@:2}"; fi
     "$NODE" "$CLI" "$@" || status=$?
     # 1 is a finding about this machine.
     [ $status -le 1 ]

@@ -2,11 +2,12 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { native } from '../../lib/measure/native';
+import { needHugePages } from '../support/needs';
 import { runCli } from '../support/run';
-import { needsHugePages, temporaryFolder } from './support';
+import { sharedScratchFolder } from '../support/scratch';
 
 const SMALL_RUN = ['--size', '8M', '--rounds', '6'];
-const folder = temporaryFolder();
+const folder = sharedScratchFolder();
 
 describe('a run of every suite', () => {
   let run, result;
@@ -31,7 +32,7 @@ describe('a run of every suite', () => {
   });
 
   test('verifies the coverage beside every figure', (context) => {
-    needsHugePages(context);
+    needHugePages(context, { sizeBytes: 2 ** 21 });
     for (const { name, small, huge } of result.suites.flatMap(({ rows }) => rows)) {
       expect(small?.coverage ?? 0, name).toBe(0);
       expect(huge.coverage, name).toBeGreaterThan(0.9);
@@ -41,7 +42,7 @@ describe('a run of every suite', () => {
   });
 
   test('counts the faults and the waste that the page sizes imply', (context) => {
-    needsHugePages(context);
+    needHugePages(context, { sizeBytes: 2 ** 21 });
     expect(row('faults', 'faults taken')).toMatchObject({ small: { median: 2048 }, huge: { median: 4 } });
     expect(row('faults', 'memory in sparse use')).toMatchObject({
       small: { median: 4 * 4096 },
@@ -50,7 +51,7 @@ describe('a run of every suite', () => {
   });
 
   test('has every access pattern in both languages', (context) => {
-    needsHugePages(context);
+    needHugePages(context, { sizeBytes: 2 ** 21 });
     const names = (wanted) =>
       new Set(
         rowsOf('access')
@@ -74,7 +75,7 @@ describe('a run of every suite', () => {
 });
 
 test('claims nothing where THP is disabled, and says why', (context) => {
-  needsHugePages(context);
+  needHugePages(context, { sizeBytes: 2 ** 21 });
   const { status, stdout } = native().whileThpDisabled(() => runCli(['bench', 'tlb', 'faults', ...SMALL_RUN]));
   expect(status).toBe(1);
   expect(stdout).toMatch(/Inconclusive: the memory was not/);

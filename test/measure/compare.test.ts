@@ -2,16 +2,17 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { readPmdPolicy } from '../../lib/host/machine/policy';
+import { needHugePages } from '../support/needs';
 import { root } from '../support/paths';
 import { runCli } from '../support/run';
-import { needsHugePages, temporaryFolder } from './support';
+import { sharedScratchFolder } from '../support/scratch';
 
-const folder = temporaryFolder();
+const folder = sharedScratchFolder();
 const compare = (args, options) => runCli(['compare', '--runs', '6', ...args], options);
 const linesOf = (path) => readFileSync(path, 'utf8').trimEnd().split('\n');
 
 test('runs the four variants in turn, each in its own conditions', (context) => {
-  needsHugePages(context);
+  needHugePages(context, { sizeBytes: 2 ** 21 });
   const log = join(folder, 'conditions');
   const script = 'echo $(grep THP_enabled /proc/self/status) "$GLIBC_TUNABLES" ${NODE_OPTIONS##*/dist/} >> "$0"';
   const { status, stdout } = compare(['--', 'sh', '-c', script, log], {
@@ -27,7 +28,7 @@ test('runs the four variants in turn, each in its own conditions', (context) => 
 });
 
 test("sees the memory, faults and huge pages of the command's children", (context) => {
-  needsHugePages(context);
+  needHugePages(context, { sizeBytes: 2 ** 21 });
   context.skip(readPmdPolicy().mode !== 'madvise', 'the tunable matters only under enabled=madvise');
   // It stands in for glibc, and ignores the tunable in the watched run and the second timed one.
   const program = `

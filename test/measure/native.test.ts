@@ -1,12 +1,15 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
-import { describe, expect, test } from 'vitest';
+import { beforeEach, describe, expect, test } from 'vitest';
 import { Meter } from '../../lib/measure/counters';
 import { native, nativeLoops } from '../../lib/measure/native';
 import { fillRandom, javaScriptLoops } from '../../lib/measure/suites/loops';
+import { needLinux } from '../support/needs';
 
 const HUGE = 2 ** 21;
 const status = (field) => readFileSync('/proc/thread-self/status', 'utf8').match(`${field}:\\s*(.*)`)[1];
+
+beforeEach(needLinux);
 
 function randomWords(length) {
   const words = new Int32Array(length);
@@ -37,16 +40,16 @@ test('the loops in C++ and in JavaScript do the same work', () => {
 });
 
 test.for([
-  ['a link that leaves the array', () => native().chase(Int32Array.of(5), 2)],
-  ['an empty array', () => native().readRandom(new Int32Array(0), 1, 1)],
-  ['an array too short for a slot', () => native().updateRandom(new Int32Array(3), 1, 1)],
-  ['another kind of array', () => native().sum(new Uint8Array(8))],
-  ['a negative count', () => native().chase(new Int32Array(1), -1)],
-  ['a part of a huge page', () => new (native().Scratch)(4096, HUGE, 0)],
-  ['a stride of nothing', () => new (native().Scratch)(HUGE, HUGE, 0).touch(0)],
-  ['a process that is no child', () => native().awaitExit(process.pid, 0)],
-])('refuses %s', ([, call]) => {
-  expect(call).toThrow();
+  ['a link that leaves the array', () => native().chase(Int32Array.of(5), 2), /link leaves/],
+  ['an empty array', () => native().readRandom(new Int32Array(0), 1, 1), /too short/],
+  ['an array too short for a slot', () => native().updateRandom(new Int32Array(3), 1, 1), /too short/],
+  ['another kind of array', () => native().sum(new Uint8Array(8)), /kind of typed array/],
+  ['a negative count', () => native().chase(new Int32Array(1), -1), /within its range/],
+  ['a part of a huge page', () => new (native().Scratch)(4096, HUGE, 0), /whole number of huge pages/],
+  ['a stride of nothing', () => new (native().Scratch)(HUGE, HUGE, 0).touch(0), /within its range/],
+  ['a process that is no child', () => native().awaitExit(process.pid, 0), /waitid/],
+])('refuses %s', ([, call, message]) => {
+  expect(call).toThrow(message);
 });
 
 test('an unmapped scratch mapping takes no more faults', () => {

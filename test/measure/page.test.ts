@@ -4,9 +4,10 @@ import { pathToFileURL } from 'node:url';
 import { chromium } from 'playwright-core';
 import { afterAll, beforeEach, expect, test } from 'vitest';
 import { runCli } from '../support/run';
-import { readFixture, temporaryFolder } from './support';
+import { sharedScratchFolder } from '../support/scratch';
+import { readFixture } from './support';
 
-const folder = temporaryFolder();
+const folder = sharedScratchFolder();
 const executablePath = [process.env.CHROMIUM, '/usr/bin/chromium', '/usr/bin/google-chrome'].find(
   (path) => path && existsSync(path),
 );

@@ -4,9 +4,10 @@ import { expect, test } from 'vitest';
 import { tablesOf } from '../../lib/measure/report/tables';
 import { readSavedResult } from '../../lib/measure/saved';
 import { runCli } from '../support/run';
-import { fixturePath, readFixture, temporaryFolder } from './support';
+import { sharedScratchFolder } from '../support/scratch';
+import { fixturePath, readFixture } from './support';
 
-const path = join(temporaryFolder(), 'result.json');
+const path = join(sharedScratchFolder(), 'result.json');
 
 function save(change) {
   const result = readFixture();

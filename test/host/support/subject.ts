@@ -1,24 +1,20 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, existsSync, mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { chmodSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll } from 'vitest';
 import { readMappings } from '../../../lib/host/process/smaps-file';
 import { needHugePages, needLinux, needProgram } from '../../support/needs';
 import { runCli } from '../../support/run';
+import { scratchFolder } from '../../support/scratch';
 
 const NOBODY = 65534;
-let folder;
-afterAll(() => folder && rmSync(folder, { recursive: true }));
 
 /** The path of subject.c, compiled. */
 export function subjectProgram(context) {
   needLinux(context);
-  folder ??= mkdtempSync(join(tmpdir(), 'hugepages-subject-'));
-  const program = join(folder, 'subject');
-  if (existsSync(program)) return program;
   needProgram(context, 'cc');
+  const folder = scratchFolder();
+  const program = join(folder, 'subject');
   chmodSync(folder, 0o755);
   const { status, stderr } = spawnSync('cc', ['-o', program, join(__dirname, 'subject.c')], { encoding: 'utf8' });
   if (status !== 0) throw new Error(stderr);
@@ -30,7 +26,7 @@ export function withoutRoot(context) {
   needLinux(context);
   if (process.geteuid() !== 0) return {};
   const options = { uid: NOBODY, gid: NOBODY };
-  context.skip(runCli(['--version'], options).status !== 0, 'only root can run this checkout');
+  context.skip(runCli(['ps', '--help'], options).status !== 0, 'only root can run this checkout');
   return options;
 }
 
