@@ -7,15 +7,18 @@ const NAME_LINE = '(?:[ \\t]*Name:[ \\t]*(\\S[^\\n]*)\\n)?';
 
 function linePattern(label: string): string {
   let value = '(\\S(?:[^\\n]{0,255}\\S)?)';
-  if (sizeFieldOf(label)) value = '(\\d{1,17}) kB';
+  // Most sizes are 0, which the template has already, so that is not captured.
+  if (sizeFieldOf(label)) value = '(?:0|(\\d{1,17})) kB';
   else if (label === 'THPeligible') value = '([01])';
   else if (label === 'VmFlags') value = '(\\S\\S(?: \\S\\S){0,64})';
   return `\\s*${label.replace(/[()]/g, '\\$&')}:[ \\t]*${value}[ \\r]*\\n`;
 }
 
 /** Copies of an object from JSON.parse are one allocation each. Built property by property, they become hash tables. */
-function templateOf(keys: readonly string[]): Mapping {
-  return JSON.parse(JSON.stringify(Object.fromEntries(keys.map((key) => [key, null])))) as Mapping;
+function templateOf(keys: readonly string[], sizes: readonly (SizeField | undefined)[]): Mapping {
+  const template = JSON.parse(JSON.stringify(Object.fromEntries(keys.map((key) => [key, null])))) as Mapping;
+  for (const size of sizes) if (size) template[size] = 0;
+  return template;
 }
 
 /**
@@ -35,9 +38,9 @@ export class Layout {
     readonly labels: readonly string[],
   ) {
     const keys = Object.keys(example).filter((key) => key !== 'other');
-    this.template = templateOf(keys);
-    this.templateWithOther = templateOf([...keys, 'other']);
     this.fields = labels.map(sizeFieldOf);
+    this.template = templateOf(keys, this.fields);
+    this.templateWithOther = templateOf([...keys, 'other'], this.fields);
     this.hasOther = Object.keys(example.other ?? {}).some((label) => label !== 'Name');
     if (labels.length <= MAX_FIELDS) this.pattern = new RegExp(NAME_LINE + labels.map(linePattern).join(''), 'y');
   }
@@ -53,8 +56,9 @@ export class Layout {
     if (match[1] !== undefined) mapping.other = { Name: match[1].trimEnd() };
     for (let i = 0; i < this.fields.length; i++) {
       const field = this.fields[i];
-      const value = match[i + 2]!;
-      if (field) mapping[field] = value === '0' ? 0 : Number(value) * KiB;
+      const value = match[i + 2];
+      if (value === undefined) continue;
+      if (field) mapping[field] = Number(value) * KiB;
       else if (this.labels[i] === 'THPeligible') mapping.thpEligible = value === '1';
       else if (this.labels[i] === 'VmFlags') mapping.flags = this.splitFlags(value);
       else (mapping.other ??= {})[this.labels[i]!] = value;

@@ -29,6 +29,12 @@ function missingFromOnly({ name }: Mapping, labels: readonly string[]): string |
   return opensAsKernel && labels.includes('Pss') && !isExcerpt && !labels.includes('Locked') ? 'Locked' : undefined;
 }
 
+/** A number holds 13 digits exactly, and a bigint is made faster from a number than from text. */
+function fromHex(digits: string): bigint {
+  if (digits === '00000000') return 0n;
+  return digits.length <= 13 ? BigInt(parseInt(digits, 16)) : BigInt(`0x${digits}`);
+}
+
 /** A path may hold any character, so only an arrow ends one. */
 function withoutNameRemark(name: string): string {
   const start = name.search(name.startsWith('/') ? /\s<[-=]{2}/ : /(?:^|\s)(?:#|<[-=<]|←)/);
@@ -126,12 +132,12 @@ class SmapsParser {
     if (this.mappings.length > 0 && this.labels.length === 0 && !this.followsGap) {
       throw this.input.error(this.lastDataOffset, 'this mapping has no fields: this looks like maps, not smaps');
     }
-    const [matched, start, end, permissions = '', fileOffset, device = '', inode = ''] = header;
+    const [matched, start = '', end = '', permissions = '', fileOffset = '', device = '', inode = ''] = header;
     const mapping = {
-      start: BigInt(`0x${start}`),
-      end: BigInt(`0x${end}`),
+      start: fromHex(start),
+      end: fromHex(end),
       permissions,
-      offset: fileOffset === '00000000' ? 0n : BigInt(`0x${fileOffset}`),
+      offset: fromHex(fileOffset),
       device,
       inode: inode === '0' ? 0n : BigInt(inode),
       name: withoutNameRemark(header.input.slice(matched.length)),
