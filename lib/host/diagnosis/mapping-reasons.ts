@@ -65,7 +65,7 @@ const prctl: Check = ({ facts }) =>
     ? {
         code: 'prctl-disabled',
         message:
-          'The process has THP turned off by prctl(PR_SET_THP_DISABLE). If it did that itself, as Redis does, change its configuration. If it inherited that, restart it through the command, in place of `node app.js`.',
+          'The process has THP turned off by prctl(PR_SET_THP_DISABLE). If it did that itself, as Redis does, change its configuration. If it inherited that, restart it as shown, with your own command in place of `node app.js`.',
         fix: CLEAR_PRCTL_COMMAND,
       }
     : undefined;

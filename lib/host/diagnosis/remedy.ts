@@ -73,7 +73,9 @@ export function remedy(facts: Facts, ...changes: Change[]): Remedy {
       `At boot, ${describeStartupSetting(setting)}, which undoes the fix.${setting.by === 'script' ? ' Change it there.' : ''}`,
   );
   if (mode)
-    notes.push(`The boot parameter transparent_hugepage=${mode.value} sets the mode too, before any program starts.`);
+    notes.push(
+      `Another way is the boot parameter transparent_hugepage=${mode.value}, which acts before any program starts.`,
+    );
   return {
     fix: writes.map(({ path, value }) => writeCommand(path, value)).join(' && '),
     persist: tuned

@@ -47,8 +47,8 @@ test('a finding has its evidence and its command, and the status is 1', () => {
     `  $ echo madvise | sudo tee ${THP}/enabled`,
     '  To make it last:',
     `  $ echo 'w ${THP}/enabled - - - - madvise' | sudo tee /etc/tmpfiles.d/00-hugepages-enabled.conf`,
-    '  The boot parameter transparent_hugepage=madvise sets the mode too, before any',
-    '  program starts.',
+    '  Another way is the boot parameter transparent_hugepage=madvise, which acts',
+    '  before any program starts.',
     '',
   ]);
 });

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import type { RegisterState } from '../../../host/diagnosis/finding';
 
-const PATIENCE_MS = 20_000;
+const TIMEOUT_MS = 20_000;
 const PREFIX = 'hugepages-register ';
 
 /** Loads `hugepages/register` in a child, since it would stay in this process and change what doctor measures. */
@@ -12,7 +12,7 @@ export function tryRegister(): RegisterState {
   const script = `require(${register}); console.log('${PREFIX}' + JSON.stringify(require(${allocator}).stats().register))`;
   const { stdout, status, signal, error } = spawnSync(process.execPath, ['-e', script], {
     encoding: 'utf8',
-    timeout: PATIENCE_MS,
+    timeout: TIMEOUT_MS,
   });
   // A module that NODE_OPTIONS preloads may print lines of its own.
   const line = status === 0 ? stdout.split('\n').find((each) => each.startsWith(PREFIX)) : undefined;
