@@ -29,7 +29,7 @@ export interface Native {
   /** Whether its buffers are ordinary ArrayBuffers. Otherwise they are Node-API's external ones. */
   usesV8: boolean;
   /** A buffer, or a `Refusal`. With `deferred`, all of it must go through `prepareAsync` before it is used. */
-  allocate(size: number, flags: number): ArrayBufferLike | number;
+  allocate(size: number, flags: number, collect: (worthBytes?: number) => boolean): ArrayBufferLike | number;
   /** Clears and faults in a piece of `whole`, on the thread pool. The runtime's memory is only faulted in. */
   prepareAsync(whole: DataView, piece: DataView): Promise<number>;
   /** False unless the view is exactly one block. Without `now`, its contents stay while requests are pending. */
@@ -52,6 +52,8 @@ export interface Native {
   /** The text of smaps while that range is a mapping of its own, or nothing. */
   isolatedSmaps(start: bigint, bytes: number): string;
   countRuntimeAllocation(): void;
+  /** Sets or clears V8's flag `--expose-gc`. Loading `node:v8` for that would take milliseconds. */
+  exposeGc(exposed: boolean): void;
   /** Empties the cache. With `now`, freed blocks lose their contents even while requests are pending. */
   trim(now: boolean): void;
   stats(): Omit<AllocatorStats, 'register'>;

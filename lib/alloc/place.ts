@@ -1,6 +1,7 @@
 // Decides whose memory a buffer gets: the addon's where it can, and otherwise the runtime's, advised in place.
 import { constants } from 'node:buffer';
 import { MiB } from '../common/sizes';
+import { collectGarbage } from './collect';
 import { allocator, Flag, mayCollapse, type Native, Refusal } from './native';
 import type { Choices } from './options';
 import { note } from './origin';
@@ -56,10 +57,10 @@ function fromAddon(native: Native, request: Request, population: Population): Ar
   const { size, choices } = request;
   const flags = flagsOf(request) | POPULATION_FLAGS[population];
   if (choices.source === 'hugetlb') {
-    const buffer = native.allocate(size, flags | Flag.hugetlb);
+    const buffer = native.allocate(size, flags | Flag.hugetlb, collectGarbage);
     if (typeof buffer !== 'number') return buffer;
   }
-  const buffer = native.allocate(size, flags);
+  const buffer = native.allocate(size, flags, collectGarbage);
   if (typeof buffer !== 'number') {
     if (choices.source === 'hugetlb') note(buffer, { missedHugetlb: true });
     return buffer;

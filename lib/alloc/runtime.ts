@@ -1,8 +1,6 @@
 // What the allocator needs to know of the runtime that it is in.
 import { readFileSync } from 'node:fs';
 
-const ZERO_FILL_FLAG = /(?:^|[\s\0"])--zero[-_]fill[-_]buffers\b/;
-
 let zeroFills: boolean | undefined;
 
 /** Bun and Deno claim a Node version too. */
@@ -16,7 +14,7 @@ export function v8TakesOutsideMemory(): boolean {
   return !(process.config.variables as Record<string, unknown>)['v8_enable_sandbox'];
 }
 
-/** The flag holds for the whole process, but a worker may have been given an `execArgv` without it. */
+/** A flag holds for the whole process, but a worker may have been given an `execArgv` without it. */
 function commandLine(): string {
   try {
     return readFileSync('/proc/self/cmdline', 'latin1');
@@ -25,9 +23,12 @@ function commandLine(): string {
   }
 }
 
-/** Whether Node was started with `--zero-fill-buffers`. */
+/** Whether Node was given a flag that begins so. It takes underscores for the hyphens. */
+export function startedWith(flag: string): boolean {
+  const given = ['', ...process.execArgv, process.env['NODE_OPTIONS'], commandLine()].join(' ');
+  return given.replace(/[\s\0"]/g, ' ').replaceAll('_', '-').includes(` --${flag}`);
+}
+
 export function zeroFillsBuffers(): boolean {
-  return (zeroFills ??= ZERO_FILL_FLAG.test(
-    [...process.execArgv, process.env['NODE_OPTIONS'], commandLine()].join(' '),
-  ));
+  return (zeroFills ??= startedWith('zero-fill-buffers'));
 }

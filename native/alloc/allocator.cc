@@ -46,10 +46,9 @@ std::variant<Block, Refusal> Allocator::Allocate(const Request& request) {
   Block block;
   block.request = request;
   block.home = HomeFor(request);
-  const bool is_large = request.bytes >= host_.sizes.huge_bytes;
   if (!Place(block)) return Refusal::kNoAddresses;
   // Left lazy, a small buffer would still cost a whole huge page.
-  const bool may_stay_lazy = is_large && request.may_stay_lazy && request.populate != Populate::kRequired;
+  const bool may_stay_lazy = IsLarge(request) && request.populate == Populate::kIfRoom;
   if (!ClaimRoomFor(block, held) && !may_stay_lazy) {
     GiveBack(block);
     return Refusal::kNoRoom;
@@ -57,8 +56,14 @@ std::variant<Block, Refusal> Allocator::Allocate(const Request& request) {
   stats_.live_buffers++;
   stats_.live_bytes += request.bytes;
   stats_.allocations++;
+  block_bytes_.store(block_bytes() + request.bytes, std::memory_order_relaxed);
   if (!block.span.reused.empty()) stats_.cache_hits++;
   return blocks_.emplace(block.data.start, block).first->second;
+}
+
+// Whether it has its pages to itself.
+bool Allocator::IsLarge(const Request& request) const {
+  return request.bytes >= std::min(host_.sizes.huge_bytes, kLargestSharedPageBytes);
 }
 
 Home Allocator::HomeFor(const Request& request) const {
@@ -80,7 +85,7 @@ PageHeap* Allocator::HeapOf(Home home) {
 // Sets the block's `span` and `data`.
 bool Allocator::Place(Block& block) {
   const Request& request = block.request;
-  const bool is_large = request.bytes >= std::min(host_.sizes.huge_bytes, kLargestSharedPageBytes);
+  const bool is_large = IsLarge(request);
   const size_t offset = request.colour && is_large ? colours_used_++ % kColours * (4096 + kGranuleBytes) : 0;
   const size_t bytes = AlignUp(offset + request.bytes, kGranuleBytes);
 
@@ -207,7 +212,9 @@ void Allocator::RetireHeld(Waiting& waiting) {
 
 void Allocator::Release(uintptr_t address) {
   const Lock held(mutex_);
-  Block block = blocks_.extract(address).mapped();
+  auto entry = blocks_.extract(address);
+  Block& block = entry.mapped();
+  block_bytes_.store(block_bytes() - block.data.bytes, std::memory_order_relaxed);
   if (block.claimed_bytes > 0) room_.Settle(block.claimed_bytes);
   if (block.has_thin_tail) whole_tail_credits_ = std::min(whole_tail_credits_ + 1, kMostThinTails);
   wake_();
@@ -288,7 +295,7 @@ std::optional<Range> Allocator::Lend(const Loan& loan) {
   // A small script would spend more on its first huge page than it could gain.
   asked_loan_bytes_ += loan.bytes;
   if (asked_loan_bytes_ < host_.sizes.huge_bytes) return std::nullopt;
-  PageHeap& heap = loan.huge ? huge_heap_ : small_heap_;
+  PageHeap& heap = HeapFor(loan.huge);
   auto span = heap.Take(AlignUp(loan.bytes, kGranuleBytes), std::max(loan.alignment, kGranuleBytes), loan.reuse);
   // A buffer that keeps growing fits in none of the places that it has left, so they make way for it.
   if (loan.bytes >= heap.page_bytes()) heap.ReleaseCached(span ? span->unpopulated.bytes : loan.bytes);
@@ -311,13 +318,13 @@ std::optional<Range> Allocator::Lend(const Loan& loan) {
 
 void Allocator::Hollow(Range range, bool huge) {
   const Lock held(mutex_);
-  (huge ? huge_heap_ : small_heap_).Hollow(range);
+  HeapFor(huge).Hollow(range);
   wake_();
 }
 
 void Allocator::TakeBack(Range range, bool huge) {
   const Lock held(mutex_);
-  (huge ? huge_heap_ : small_heap_).Give({range.start, AlignUp(range.bytes, kGranuleBytes)});
+  HeapFor(huge).Give({range.start, AlignUp(range.bytes, kGranuleBytes)});
   wake_();
 }
 
@@ -353,6 +360,11 @@ void Allocator::OnThreadExit(PendingRequests pending) {
   if (thread.empty()) return;
   RetireHeld(thread.mapped());
   GiveBackCollected(thread.mapped(), 0);
+}
+
+size_t Allocator::reusable_bytes() {
+  const Lock held(mutex_);
+  return huge_heap_.longest_free_bytes();
 }
 
 Stats Allocator::stats() {

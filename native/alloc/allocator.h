@@ -73,6 +73,10 @@ class Allocator {
   void OnThreadExit(PendingRequests pending);
 
   Stats stats();
+  // Of all blocks that have not been released, whether freed or not.
+  size_t block_bytes() const { return block_bytes_.load(std::memory_order_relaxed); }
+  // About the largest block that would need no new huge pages.
+  size_t reusable_bytes();
   const Host& host() const { return host_; }
   Room& room() { return room_; }
   Populator& populator() { return populator_; }
@@ -88,8 +92,10 @@ class Allocator {
   };
   using Lock = std::unique_lock<std::mutex>;
 
+  bool IsLarge(const Request& request) const;
   Block::Home HomeFor(const Request& request) const;
   PageHeap* HeapOf(Block::Home home);
+  PageHeap& HeapFor(bool huge) { return huge ? huge_heap_ : small_heap_; }
   bool Place(Block& block);
   bool WantsThinTail(const Block& block, size_t bytes);
   bool ClaimRoomFor(Block& block, Lock& held);
@@ -115,6 +121,7 @@ class Allocator {
   std::unordered_map<uintptr_t, Block> blocks_;
   std::map<PendingRequests, Waiting> threads_;
   Stats stats_;
+  std::atomic<size_t> block_bytes_{0};
   size_t memalign_blocks_ = 0;
   size_t colours_used_ = 0;
   // Each thin tail that is released lets one later tail have a whole huge page, which a loop can then reuse.

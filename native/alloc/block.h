@@ -6,8 +6,9 @@ namespace hugepages::alloc {
 
 enum class Source : uint8_t { kMmap, kMemalign, kHugetlb };
 
-// Whether to fault a buffer in ahead of its use.
-enum class Populate : uint8_t { kNo, kIfRoom, kRequired };
+// Whether to fault a buffer in ahead of its use. Without room, kIfRoom leaves a large one lazy and the last two refuse
+// it. For kRequired, swap is room too.
+enum class Populate : uint8_t { kNo, kIfRoom, kIfRoomOrRefuse, kRequired };
 
 // A thread's count of the reads and writes that it has in flight. Other threads only read it.
 using PendingRequests = const unsigned*;
@@ -21,8 +22,6 @@ struct Request {
   bool colour = false;
   // All of it must be on huge pages, whatever that wastes.
   bool strict = false;
-  // Whether a large block with no room is left lazy, or is refused.
-  bool may_stay_lazy = true;
   // Of the thread that asks. Null where that is not known.
   PendingRequests pending = nullptr;
 };

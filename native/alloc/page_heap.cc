@@ -47,11 +47,16 @@ PageHeap::PageHeap(Os& os, PageSizes sizes, Advice advice, bool may_collapse)
       addresses_(os, sizes.huge_bytes, advice),
       cache_limit_bytes_(kSmallestCacheLimitBytes) {}
 
+PageHeap::Page& PageHeap::PageStateAt(uintptr_t start) {
+  if (last_found_.first != start) last_found_ = {start, &pages_.at(start)};
+  return *last_found_.second;
+}
+
 // Calls `visit` with each page, its address, and the part of `range` that is in it.
 template <typename Visit>
 void PageHeap::ForEachPage(Range range, Visit visit) {
   for (uintptr_t start = AlignDown(range.start, page_bytes()); start < range.end(); start += page_bytes()) {
-    visit(pages_.at(start), start, range.Overlap(PageAt(start)));
+    visit(PageStateAt(start), start, range.Overlap(PageAt(start)));
   }
 }
 
@@ -180,6 +185,7 @@ void PageHeap::Release(Range pages) {
     if (page.thin) Thicken(start);
     if (!is_zero) memset(PageAt(start).pointer(), 0, page.dirty_bytes);
     pages_.erase(start);
+    last_found_ = {0, nullptr};
     unused.Add(PageAt(start));
   });
   unused.Finish();

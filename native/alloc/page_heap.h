@@ -59,6 +59,7 @@ class PageHeap {
 
   size_t page_bytes() const { return sizes_.huge_bytes; }
   size_t cached_bytes() const { return cached_bytes_; }
+  size_t longest_free_bytes() const { return free_.Longest().bytes; }
   size_t reserved_bytes() const { return addresses_.reserved_bytes(); }
   size_t thin_pages() const { return thin_pages_; }
 
@@ -82,6 +83,8 @@ class PageHeap {
   void ForEachPage(Range range, Visit visit);
   Range PageAt(uintptr_t start) const { return {start, page_bytes()}; }
 
+  Page& PageStateAt(uintptr_t start);
+
   std::optional<Range> Grow(size_t bytes, size_t alignment, Reuse reuse);
   void AddPages(Range pages);
   void Settle(Range range);
@@ -102,6 +105,8 @@ class PageHeap {
   AddressSpace addresses_;
   // By address. A page that is not here belongs to `addresses_`.
   std::unordered_map<uintptr_t, Page> pages_;
+  // Small ranges come in runs from one page, and finding a page in the map takes a division.
+  std::pair<uintptr_t, Page*> last_found_{0, nullptr};
   RangeSet free_;
   RangeSet free_in_thin_pages_;
   RangeSet retired_;

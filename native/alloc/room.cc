@@ -28,6 +28,12 @@ bool Room::Claim(size_t bytes, Need need) {
   return true;
 }
 
+bool Room::Fits(size_t bytes) {
+  const bool fits = Claim(bytes, Need::kOptional);
+  if (fits) Settle(bytes);
+  return fits;
+}
+
 void Room::Settle(size_t bytes) {
   const std::lock_guard held(mutex_);
   claimed_bytes_ -= bytes;

@@ -17,6 +17,8 @@ class Room {
 
   // On success the bytes count as used until they are settled.
   bool Claim(size_t bytes, Need need);
+  // An optional claim that is settled at once, for memory that the runtime is about to touch.
+  bool Fits(size_t bytes);
   // Call it once claimed bytes have been faulted in, or will not be.
   void Settle(size_t bytes);
   // Call it once memory has gone back to the kernel, so that the next claim looks again.

@@ -4,6 +4,7 @@
 
 #include "alloc/in_place.h"
 #include "alloc/isolated_smaps.h"
+#include "binding/alloc_collector.h"
 #include "binding/alloc_lender.h"
 #include "binding/page_job.h"
 #include "binding/sections.h"
@@ -84,6 +85,7 @@ class Thread {
         allocator_(core.allocator),
         sizes_(core.allocator.host().sizes),
         lender_(env, use_v8),
+        collector_(core.os, core.allocator),
         pending_(PendingRequestsOf(env, is_node)) {
     allocator_.OnThreadStart(pending_);
   }
@@ -102,7 +104,7 @@ class Thread {
     request.pending = pending_;
     if (request.bytes == 0 || ((flags & kShared) != 0 && !uses_v8())) return refuse(kForbidden);
 
-    lender_.BeforeAllocating(request.bytes);
+    if (uses_v8()) collector_.BeforeAllocating(request.bytes, info[2]);
     const auto outcome = AllocateOrCollect(request);
     if (const auto* refusal = std::get_if<alloc::Refusal>(&outcome)) {
       return refuse(*refusal == alloc::Refusal::kNoRoom ? kNoRoom : kNoAddresses);
@@ -130,9 +132,7 @@ class Thread {
 
   Napi::Value Free(Info info) {
     const Range data = info[0].IsArrayBuffer() ? RangeOf(info[0].As<Napi::ArrayBuffer>()) : RangeArgument(info[0]);
-    const bool is_block = allocator_.Free(data, info[1].As<Napi::Boolean>() ? nullptr : pending_);
-    if (is_block) lender_.OnFreed(data);
-    return Napi::Boolean::New(info.Env(), is_block);
+    return Napi::Boolean::New(info.Env(), allocator_.Free(data, info[1].As<Napi::Boolean>() ? nullptr : pending_));
   }
 
   Napi::Value Describe(Info info) {
@@ -206,6 +206,11 @@ class Thread {
     return info.Env().Undefined();
   }
 
+  Napi::Value ExposeGc(Info info) {
+    if (uses_v8()) v8_api::ExposeGc(info[0].As<Napi::Boolean>());
+    return info.Env().Undefined();
+  }
+
   Napi::Value Trim(Info info) {
     allocator_.Trim(info[0].As<Napi::Boolean>());
     return info.Env().Undefined();
@@ -233,16 +238,17 @@ class Thread {
   std::variant<Block, alloc::Refusal> AllocateOrCollect(alloc::Request request) {
     constexpr size_t kWorthCollectingBytes = 16 * kMiB;
     if (!uses_v8() || request.source == alloc::Source::kHugetlb) return allocator_.Allocate(request);
+    const alloc::Populate asked = request.populate;
     const bool suspects_garbage = bytes_since_collecting_ >= kWorthCollectingBytes;
-    request.may_stay_lazy = !suspects_garbage;
+    if (suspects_garbage && asked == alloc::Populate::kIfRoom) request.populate = alloc::Populate::kIfRoomOrRefuse;
     auto outcome = allocator_.Allocate(request);
     const auto* refusal = std::get_if<alloc::Refusal>(&outcome);
-    const bool is_required = request.populate == alloc::Populate::kRequired;
+    const bool is_required = asked == alloc::Populate::kRequired;
     if (refusal != nullptr && (suspects_garbage || is_required || *refusal == alloc::Refusal::kNoAddresses)) {
       v8_api::CollectAllGarbage();
       allocator_.Trim(false);
       bytes_since_collecting_ = 0;
-      request.may_stay_lazy = true;
+      request.populate = asked;
       outcome = allocator_.Allocate(request);
     }
     bytes_since_collecting_ += request.bytes;
@@ -261,6 +267,7 @@ class Thread {
   alloc::Allocator& allocator_;
   const PageSizes sizes_;
   Lender lender_;
+  Collector collector_;
   const alloc::PendingRequests pending_;
   // Claimed for the runtime's memory, and not yet settled.
   size_t claimed_bytes_ = 0;
@@ -310,6 +317,7 @@ Napi::Value Open(Info info) {
   add("discard", &Thread::Discard);
   add("isolatedSmaps", &Thread::IsolatedSmaps);
   add("countRuntimeAllocation", &Thread::CountRuntimeAllocation);
+  add("exposeGc", &Thread::ExposeGc);
   add("trim", &Thread::Trim);
   add("stats", &Thread::Stats);
   return result;

@@ -30,6 +30,7 @@ struct Functions {
   Isolate* (*current_isolate)() = Find<Isolate* (*)()>("_ZN2v87Isolate10GetCurrentEv");
   void (*low_memory)(Isolate*) = Find<void (*)(Isolate*)>("_ZN2v87Isolate21LowMemoryNotificationEv");
   void* (*allocator)(Isolate*) = Find<void* (*)(Isolate*)>("_ZN2v87Isolate23GetArrayBufferAllocatorEv");
+  void (*set_flags)(const char*) = Find<void (*)(const char*)>("_ZN2v82V818SetFlagsFromStringEPKc");
   void (*destroy_store)(BackingStore*) = Find<void (*)(BackingStore*)>("_ZN2v812BackingStoreD1Ev");
   NewStore new_store = Find<NewStore>("_ZN2v811ArrayBuffer15NewBackingStoreEPvmPFvS1_mS1_ES1_");
   NewStore new_shared_store = Find<NewStore>("_ZN2v817SharedArrayBuffer15NewBackingStoreEPvmPFvS1_mS1_ES1_");
@@ -67,6 +68,8 @@ napi_value NewBuffer(Range data, bool shared, Deleter deleter) {
 const void* AnyFunction() { return reinterpret_cast<const void*>(V8().current_isolate); }
 
 void* BufferAllocator() { return V8().allocator(V8().current_isolate()); }
+
+void ExposeGc(bool exposed) { V8().set_flags(exposed ? "--expose-gc" : "--no-expose-gc"); }
 
 void CollectAllGarbage() { V8().low_memory(V8().current_isolate()); }
 

@@ -19,6 +19,8 @@ napi_value NewBuffer(Range data, bool shared, Deleter deleter);
 const void* AnyFunction();
 // The v8::ArrayBuffer::Allocator of this thread.
 void* BufferAllocator();
+// Whether new contexts get the function `gc`. V8 aborts if its flags are frozen.
+void ExposeGc(bool exposed);
 // Collects all that can be collected, which takes long in a large heap.
 void CollectAllGarbage();
 

@@ -18,15 +18,9 @@ constexpr size_t kBytesPerTouchedByte = 4;
 
 }  // namespace
 
-bool Advisor::HasRoomFor(size_t bytes) {
-  if (!allocator_.room().Claim(bytes, alloc::Need::kOptional)) return false;
-  allocator_.room().Settle(bytes);
-  return true;
-}
-
 void Advisor::AdviseNow(Range range) {
   const PageSizes sizes = allocator_.host().sizes;
-  if (!enabled_ || range.Inner(sizes.huge_bytes).empty() || !HasRoomFor(range.bytes)) return;
+  if (!enabled_ || range.Inner(sizes.huge_bytes).empty() || !allocator_.room().Fits(range.bytes)) return;
   // Advice for a part would split the mapping, and realloc could no longer move it.
   if (os_.Advise(range.Outer(sizes.small_bytes), Advice::kHuge) == 0) advised_bytes_ += range.bytes;
 }
@@ -128,7 +122,7 @@ void Advisor::Look(Watched seen, Lock& held) {
 void Advisor::AdviseUsable(Watched& watched) {
   const Range usable = watched.usable.Outer(allocator_.host().sizes.small_bytes);
   const Range added = Range::Between(std::max(usable.start, watched.advised_end), usable.end());
-  if (added.empty() || !HasRoomFor(added.bytes) || os_.Advise(added, Advice::kHuge) != 0) return;
+  if (added.empty() || !allocator_.room().Fits(added.bytes) || os_.Advise(added, Advice::kHuge) != 0) return;
   watched.advised_end = added.end();
   advised_bytes_ += added.bytes;
 }

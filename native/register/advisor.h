@@ -50,7 +50,6 @@ class Advisor {
   void Look(Watched seen, Lock& held);
   void Collapse(Watched& watched, Lock& held);
   void AdviseUsable(Watched& watched);
-  bool HasRoomFor(size_t bytes);
 
   Os& os_;
   alloc::Allocator& allocator_;
