@@ -39,11 +39,7 @@ function findGc(): Gc | null {
  */
 export function collectGarbage(worthBytes?: number): boolean {
   if (gc === undefined) gc = findGc();
-  if (gc === null) {
-    // V8 weighs its young buffers, and scavenges if they are heavy, only when it allocates the memory for one itself.
-    new ArrayBuffer(1);
-    return false;
-  }
+  if (gc === null) return false;
   if (worthBytes === undefined) gc({ type: 'minor' });
   else if (process.memoryUsage().heapUsed * BYTES_WORTH_A_HEAP_BYTE <= worthBytes) gc();
   else return false;

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { type Loaded, tryAddon } from '../addon/load';
 import type { AllocatorStats } from '../common/allocator-stats';
-import { readPmdPolicy } from '../host/machine/policy';
+import { type PmdMode, readPmdMode } from '../host/machine/policy';
 import { isNode, v8TakesOutsideMemory } from './runtime';
 
 // These two mirror native/binding/alloc.cc.
@@ -71,25 +71,26 @@ interface Setup {
 let opened: Loaded<Native> | undefined;
 
 /** MADV_COLLAPSE ignores the mode, but an administrator who chose `never` meant it. */
-export function mayCollapse(policy = readPmdPolicy()): boolean {
-  return policy.mode !== 'never';
+export function mayCollapse({ mode } = readPmdMode()): boolean {
+  return mode !== 'never';
 }
 
-function open(): Loaded<Native> {
+function open(known?: PmdMode): Loaded<Native> {
   const { native, problem } = tryAddon<{ open(setup: Setup): Native }>('alloc');
   if (problem !== undefined) return { problem };
-  const policy = readPmdPolicy();
+  const pmdMode = known ?? readPmdMode();
   return {
     native: native.open({
-      hugeBytes: policy.pmdSizeBytes ?? 0,
+      hugeBytes: pmdMode.pmdSizeBytes ?? 0,
       processors: availableParallelism(),
-      mayCollapse: mayCollapse(policy),
+      mayCollapse: mayCollapse(pmdMode),
       isNode: isNode(),
       useV8: v8TakesOutsideMemory(),
     }),
   };
 }
 
-export function allocator(): Loaded<Native> {
-  return (opened ??= open());
+/** A caller that has just read the mode passes it on. */
+export function allocator(pmdMode?: PmdMode): Loaded<Native> {
+  return (opened ??= open(pmdMode));
 }

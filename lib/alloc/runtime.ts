@@ -26,7 +26,10 @@ function commandLine(): string {
 /** Whether Node was given a flag that begins so. It takes underscores for the hyphens. */
 export function startedWith(flag: string): boolean {
   const given = ['', ...process.execArgv, process.env['NODE_OPTIONS'], commandLine()].join(' ');
-  return given.replace(/[\s\0"]/g, ' ').replaceAll('_', '-').includes(` --${flag}`);
+  return given
+    .replace(/[\s\0"]/g, ' ')
+    .replaceAll('_', '-')
+    .includes(` --${flag}`);
 }
 
 export function zeroFillsBuffers(): boolean {

@@ -4,7 +4,7 @@ import { Outcome, type RegisterSection } from '../alloc/register-state';
 import { v8TakesOutsideMemory, zeroFillsBuffers } from '../alloc/runtime';
 import type { RegisterReason } from '../common/allocator-stats';
 import { formatBytes, MiB } from '../common/sizes';
-import { readPmdPolicy } from '../host/machine/policy';
+import { type PmdMode, readPmdMode } from '../host/machine/policy';
 import { readPrctl } from '../host/process/prctl';
 
 /** The hooks rely on how V8 uses the kernel, so they run only in versions that they have been tested with. */
@@ -20,8 +20,7 @@ function runtimeReason(): RegisterReason | undefined {
   return { code: 'runtime', message: 'This Node compresses pointers, so its heap cannot be placed.' };
 }
 
-function hostReason(): RegisterReason | undefined {
-  const { mode, modePath, pmdSizeBytes = 0 } = readPmdPolicy();
+function hostReason({ mode, modePath, pmdSizeBytes = 0 }: PmdMode): RegisterReason | undefined {
   if (mode === undefined)
     return { code: 'no-thp', message: 'This system has no transparent huge pages, or /sys cannot be read.' };
   if (mode === 'never') return { code: 'mode', message: `Huge pages are switched off: ${modePath} is "never".` };
@@ -46,10 +45,11 @@ export function install(): RegisterReason | undefined {
   if (unfit) return unfit;
   const { native, problem } = tryAddon<RegisterSection>('register');
   if (!native) return { code: 'no-addon', message: `It needs the addon, but ${problem}.` };
-  const blocked = hostReason();
+  const pmdMode = readPmdMode();
+  const blocked = hostReason(pmdMode);
   if (blocked) return blocked;
 
-  allocator();
+  allocator(pmdMode);
   const outcome = native.install(setting !== 'small-pages', zeroFillsBuffers());
   if (outcome === Outcome.active) return undefined;
   return outcome === Outcome.secondCopy

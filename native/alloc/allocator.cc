@@ -61,7 +61,6 @@ std::variant<Block, Refusal> Allocator::Allocate(const Request& request) {
   return blocks_.emplace(block.data.start, block).first->second;
 }
 
-// Whether it has its pages to itself.
 bool Allocator::IsLarge(const Request& request) const {
   return request.bytes >= std::min(host_.sizes.huge_bytes, kLargestSharedPageBytes);
 }
@@ -82,7 +81,6 @@ PageHeap* Allocator::HeapOf(Home home) {
   return home == Home::kSmallHeap ? &small_heap_ : nullptr;
 }
 
-// Sets the block's `span` and `data`.
 bool Allocator::Place(Block& block) {
   const Request& request = block.request;
   const bool is_large = IsLarge(request);
@@ -126,7 +124,6 @@ bool Allocator::WantsThinTail(const Block& block, size_t bytes) {
   return false;
 }
 
-// Where it returns false, or the request is lazy, the block is left with nothing to populate.
 bool Allocator::ClaimRoomFor(Block& block, Lock& held) {
   const Populate populate = block.request.populate;
   const size_t bytes = block.span.unpopulated.bytes;
@@ -141,7 +138,6 @@ bool Allocator::ClaimRoomFor(Block& block, Lock& held) {
   return populate == Populate::kNo;
 }
 
-// It lets go of the lock while the kernel is asked.
 bool Allocator::ClaimRoom(size_t bytes, Need need, Lock& held) {
   held.unlock();
   bool fits = room_.Claim(bytes, need);
@@ -150,7 +146,7 @@ bool Allocator::ClaimRoom(size_t bytes, Need need, Lock& held) {
     huge_heap_.ReleaseNow();
     small_heap_.ReleaseNow();
     next_relief_micros_ = os_.NowMicros() + kReliefIntervalMicros;
-    room_.Forget();
+    room_.ExpireReading();
     fits = room_.Claim(bytes, need);
   }
   return fits;
@@ -210,7 +206,7 @@ void Allocator::RetireHeld(Waiting& waiting) {
   waiting.held.clear();
 }
 
-void Allocator::Release(uintptr_t address) {
+void Allocator::OnCollected(uintptr_t address) {
   const Lock held(mutex_);
   auto entry = blocks_.extract(address);
   Block& block = entry.mapped();
@@ -346,7 +342,7 @@ void Allocator::Trim(bool held_blocks_too) {
   huge_heap_.ReleaseNow();
   small_heap_.ReleaseNow();
   whole_tail_credits_ = tail_waste_bytes_ = 0;
-  room_.Forget();
+  room_.ExpireReading();
 }
 
 void Allocator::OnThreadStart(PendingRequests pending) {

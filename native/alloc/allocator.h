@@ -29,6 +29,7 @@ struct Host {
   bool may_collapse;
 };
 
+// A request for memory that the runtime keeps track of itself.
 struct Loan {
   size_t bytes;
   size_t alignment;
@@ -38,7 +39,7 @@ struct Loan {
 };
 
 // The memory of all threads' buffers. A block is named by the address of its data, which stays its own until
-// Release. Safe to call from any thread; the lock is never held while pages are faulted in or cleared.
+// OnCollected. Safe to call from any thread; the lock is never held while pages are faulted in or cleared.
 class Allocator {
  public:
   // `wake` is called whenever a later ReleaseIdle could have work.
@@ -51,7 +52,7 @@ class Allocator {
   // Ends the life of a block's contents, once `pending` is zero. False unless `data` is exactly one block's.
   bool Free(Range data, PendingRequests pending);
   // To be called when nothing can reach the block any more.
-  void Release(uintptr_t address);
+  void OnCollected(uintptr_t address);
 
   std::optional<Block> Find(Range data);
   // Advises a part of a block to be huge. False unless `data` is exactly one block's.
@@ -73,7 +74,7 @@ class Allocator {
   void OnThreadExit(PendingRequests pending);
 
   Stats stats();
-  // Of all blocks that have not been released, whether freed or not.
+  // Of all blocks that have not been collected, whether freed or not.
   size_t block_bytes() const { return block_bytes_.load(std::memory_order_relaxed); }
   // About the largest block that would need no new huge pages.
   size_t reusable_bytes();
@@ -92,21 +93,29 @@ class Allocator {
   };
   using Lock = std::unique_lock<std::mutex>;
 
+  // Whether it starts on a huge page of its own.
   bool IsLarge(const Request& request) const;
   Block::Home HomeFor(const Request& request) const;
   PageHeap* HeapOf(Block::Home home);
   PageHeap& HeapFor(bool huge) { return huge ? huge_heap_ : small_heap_; }
+  // Sets the block's `span` and `data`. False if the kernel refuses the addresses.
   bool Place(Block& block);
+  // Whether the block's last part should stay on small pages. A no may use up some of the allowance for waste.
   bool WantsThinTail(const Block& block, size_t bytes);
+  // These two let go of the lock while the kernel is asked. Where the first returns false, or the request is lazy,
+  // the block is left with nothing to populate.
   bool ClaimRoomFor(Block& block, Lock& held);
   bool ClaimRoom(size_t bytes, Need need, Lock& held);
   void Clear(const Span& span, Range piece) const;
+  // Gives up the block's memory, and keeps its addresses.
   void Retire(Block& block);
   void RetireHeld(Waiting& waiting);
   void GiveBackCollected(Waiting& waiting, size_t kept_bytes);
   // Returns whether any block still waits.
   bool EndWaitsOfQuietThreads();
+  // Gives up the addresses too.
   void GiveBack(const Block& block);
+  // Null unless `data` is exactly one block's.
   Block* BlockAt(Range data);
 
   Os& os_;

@@ -9,6 +9,7 @@ namespace hugepages::alloc {
 std::optional<Range> ObtainOwnMapping(Os& os, PageSizes sizes, const Block& block, size_t bytes, bool thin_tail);
 // Gives the memory back, and leaves the addresses safe to use.
 void EmptyOwnMapping(Os& os, PageSizes sizes, const Block& block);
+// Gives the addresses back too, to the kernel or to malloc.
 void ReleaseOwnMapping(Os& os, PageSizes sizes, const Block& block);
 
 }  // namespace hugepages::alloc

@@ -83,7 +83,6 @@ std::optional<Span> PageHeap::Take(size_t bytes, size_t alignment, Reuse reuse) 
   return span;
 }
 
-// Adds to `free_` until it has a place for `bytes`, and returns that place.
 std::optional<Range> PageHeap::Grow(size_t bytes, size_t alignment, Reuse reuse) {
   if (reuse == Reuse::kPreferred) {
     if (const auto place = free_in_thin_pages_.BestFit(bytes, alignment)) {
@@ -115,7 +114,7 @@ void PageHeap::AddPages(Range pages) {
 void PageHeap::Retire(Range range) {
   retired_.Add(range);
   ForEachPage(range, [](Page& page, uintptr_t, Range part) { page.live_bytes -= part.bytes; });
-  Settle(range);
+  CacheEmptied(range);
 }
 
 void PageHeap::Give(Range range) {
@@ -130,7 +129,7 @@ void PageHeap::Give(Range range) {
       free_in_thin_pages_.Add(part);
     }
   });
-  if (!was_retired) return Settle(range);
+  if (!was_retired) return CacheEmptied(range);
 
   // A stale view may have brought memory back to a page that was released.
   Runs released([this](Range run) { Release(run); });
@@ -140,8 +139,7 @@ void PageHeap::Give(Range range) {
   released.Finish();
 }
 
-// Caches or releases the pages whose last live bytes were in `range`.
-void PageHeap::Settle(Range range) {
+void PageHeap::CacheEmptied(Range range) {
   Runs cached([&](Range run) { OfferToKernel(run, range.bytes < page_bytes()); });
   Runs released([this](Range run) { Release(run); });
   ForEachPage(range, [&](Page& page, uintptr_t start, Range) {
@@ -172,7 +170,6 @@ void PageHeap::OfferToKernel(Range cached_pages, bool may_wait) {
   if (!cached_pages.empty()) os_.Advise(cached_pages, Advice::kLazyFree);
 }
 
-// Gives back the memory of pages with no live byte, and the addresses of those with no retired byte either.
 void PageHeap::Release(Range pages) {
   const bool is_zero = os_.Discard(pages) == 0;
   Runs unused([this](Range run) {

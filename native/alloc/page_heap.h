@@ -85,17 +85,24 @@ class PageHeap {
 
   Page& PageStateAt(uintptr_t start);
 
+  // Adds to `free_` until it has a place for `bytes`, and returns that place.
   std::optional<Range> Grow(size_t bytes, size_t alignment, Reuse reuse);
   void AddPages(Range pages);
-  void Settle(Range range);
+  // Caches the pages whose last live bytes were in `range`, and releases those that the cache has no room for.
+  void CacheEmptied(Range range);
+  // Lets the kernel take the pages if it needs them. With `may_wait`, the last of them is offered on a later call.
   void OfferToKernel(Range cached_pages, bool may_wait);
+  // Gives back the memory of pages with no live byte, and the addresses of those with no retired byte either.
   void Release(Range pages);
   void ReleaseOlderThan(uint32_t age_ticks);
   void ThinEmptiest(uint32_t age_ticks);
+  // Marks a page as one of small pages, and discards nothing. False if that would take too many mappings.
   bool Thin(uintptr_t start);
+  // Undoes Thin, and collapses the page if anything in it is lent.
   void Thicken(uintptr_t start);
   void ThickenRefilled();
   void DiscardDeadParts(uintptr_t start);
+  // Returns 0 or an errno.
   int DiscardPart(Range small_pages);
 
   Os& os_;

@@ -20,6 +20,7 @@ class RangeSet {
 
   // An aligned place for `bytes`, in the shortest range that has one, and of those the lowest. It stays in the set.
   std::optional<Range> BestFit(size_t bytes, size_t alignment) const;
+  // Empty if the set is.
   Range Longest() const;
   bool Contains(Range range) const;
   // The parts of `range` that are in the set, in order.

@@ -39,7 +39,7 @@ void Room::Settle(size_t bytes) {
   claimed_bytes_ -= bytes;
 }
 
-void Room::Forget() {
+void Room::ExpireReading() {
   const std::lock_guard held(mutex_);
   trusted_until_micros_ = 0;
 }

@@ -22,7 +22,7 @@ class Room {
   // Call it once claimed bytes have been faulted in, or will not be.
   void Settle(size_t bytes);
   // Call it once memory has gone back to the kernel, so that the next claim looks again.
-  void Forget();
+  void ExpireReading();
 
   // Without what has been claimed, but with the reserve.
   size_t AvailableBytes(Need need);
@@ -30,6 +30,7 @@ class Room {
   static size_t ReserveBytes(Need need) { return need == Need::kRequired ? 8 * kMiB : 32 * kMiB; }
 
  private:
+  // Asks the kernel. The lock must be held.
   size_t Measure(Need need);
 
   Os& os_;

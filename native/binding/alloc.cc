@@ -104,7 +104,8 @@ class Thread {
     request.pending = pending_;
     if (request.bytes == 0 || ((flags & kShared) != 0 && !uses_v8())) return refuse(kForbidden);
 
-    if (uses_v8()) collector_.BeforeAllocating(request.bytes, info[2]);
+    const bool is_deferred = (flags & kDeferred) != 0;
+    if (uses_v8()) collector_.BeforeAllocating(request.bytes, !is_deferred, info[2]);
     const auto outcome = AllocateOrCollect(request);
     if (const auto* refusal = std::get_if<alloc::Refusal>(&outcome)) {
       return refuse(*refusal == alloc::Refusal::kNoRoom ? kNoRoom : kNoAddresses);
@@ -112,8 +113,7 @@ class Thread {
     const Block& block = std::get<Block>(outcome);
     napi_value buffer = lender_.Lend(block.data, (flags & kShared) != 0);
     if (buffer == nullptr) return refuse(kForbidden);
-    const int error =
-        (flags & kDeferred) != 0 ? 0 : allocator_.Prepare(block, block.data, allocator_.host().processors);
+    const int error = is_deferred ? 0 : allocator_.Prepare(block, block.data, allocator_.host().processors);
     // Ordinary memory can wait for its first touch. That touch of a hugetlb page would raise SIGBUS.
     if (error != 0 && block.home == Block::Home::kHugetlb) {
       allocator_.Free(block.data, nullptr);

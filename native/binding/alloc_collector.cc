@@ -2,6 +2,8 @@
 
 #include <unistd.h>
 
+#include "binding/v8_api.h"
+
 namespace hugepages::binding {
 namespace {
 
@@ -16,13 +18,14 @@ constexpr unsigned kPollMicros = 20;
 
 }  // namespace
 
-void Collector::BeforeAllocating(size_t bytes, const Napi::Value& collect) {
+void Collector::BeforeAllocating(size_t bytes, bool may_block, const Napi::Value& collect) {
+  if (grace_bytes_ > 0) v8_api::WatchMarking();
   const size_t lent_bytes = allocator_.block_bytes();
   floor_bytes_ = std::min(floor_bytes_, lent_bytes);
   // Where V8's own scavenges keep up, the second of these stays small.
   if (grace_bytes_ == 0 && std::min(allocated_bytes_, lent_bytes - floor_bytes_) >= interval_bytes_) {
     Scavenge(collect.As<Napi::Function>());
-    if (bytes >= kWorthWaitingBytes) MakeWayFor(bytes, lent_bytes, collect.As<Napi::Function>());
+    if (may_block && bytes >= kWorthWaitingBytes) MakeWayFor(bytes, lent_bytes, collect.As<Napi::Function>());
     allocated_bytes_ = 0;
     previous_floor_bytes_ = std::exchange(floor_bytes_, allocator_.block_bytes());
   }
@@ -32,7 +35,12 @@ void Collector::BeforeAllocating(size_t bytes, const Napi::Value& collect) {
 
 void Collector::Scavenge(const Napi::Function& collect) {
   const uint64_t began = os_.NowMicros();
-  collect.Call({});
+  // From Node 24 on, a scavenge during marking would finish the whole collection in one pause.
+  if (v8_api::IsMarking() || !collect.Call({}).ToBoolean()) {
+    // V8 weighs its young buffers, and scavenges if it sees fit, only when it allocates the memory for one itself.
+    Napi::ArrayBuffer::New(collect.Env(), 1);
+    return;
+  }
   const size_t affordable_bytes = (os_.NowMicros() - began) * kIntervalBytesPerScavengeMicro;
   // A buffer that outlives two scavenges must wait for a full collection, so they come less often if many do.
   const bool many_survived = floor_bytes_ > previous_floor_bytes_ + interval_bytes_ / 2;
@@ -47,8 +55,9 @@ void Collector::MakeWayFor(size_t bytes, size_t lent_bytes, const Napi::Function
   const bool skips = (misses_ & (misses_ - 1)) != 0;
   const auto worth = Napi::Number::New(collect.Env(), static_cast<double>(std::min(bytes, lent_bytes)));
   const bool made_way =
-      !skips && (AwaitSweeper(bytes, lent_bytes) || (bytes >= kWorthFullCollectionBytes &&
-                                                     collect.Call({worth}).ToBoolean() && AwaitSweeper(bytes, lent_bytes)));
+      !skips &&
+      (AwaitSweeper(bytes, lent_bytes) ||
+       (bytes >= kWorthFullCollectionBytes && collect.Call({worth}).ToBoolean() && AwaitSweeper(bytes, lent_bytes)));
   misses_ = made_way ? 0 : misses_ + 1;
 }
 

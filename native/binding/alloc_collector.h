@@ -13,8 +13,9 @@ class Collector {
  public:
   Collector(Os& os, alloc::Allocator& allocator) : os_(os), allocator_(allocator) {}
 
-  // May call `collect`, which is collectGarbage in lib/alloc/collect.ts.
-  void BeforeAllocating(size_t bytes, const Napi::Value& collect);
+  // May call `collect`, which is collectGarbage in lib/alloc/collect.ts. With `may_block`, it may also spend
+  // milliseconds on getting back the memory that a large buffer needs.
+  void BeforeAllocating(size_t bytes, bool may_block, const Napi::Value& collect);
 
  private:
   static constexpr size_t kShortestIntervalBytes = 6 * kMiB;

@@ -5,7 +5,7 @@
 namespace hugepages::binding {
 namespace {
 
-void ReleaseBlock(void* data, size_t, void*) { Core::Get().allocator.Release(reinterpret_cast<uintptr_t>(data)); }
+void ReleaseBlock(void* data, size_t, void*) { Core::Get().allocator.OnCollected(reinterpret_cast<uintptr_t>(data)); }
 
 struct ExternalLoan {
   std::shared_ptr<bool> is_exiting;

@@ -3,6 +3,7 @@
 #include <dlfcn.h>
 
 #include <memory>
+#include <utility>
 
 namespace hugepages::binding::v8_api {
 namespace {
@@ -18,6 +19,14 @@ struct DeleteStore {
 using NewStore = std::unique_ptr<BackingStore, DeleteStore> (*)(void* data, size_t bytes, Deleter deleter, void* hint);
 using NewObject = napi_value (*)(Isolate*, std::shared_ptr<BackingStore>);
 
+enum GcType : unsigned { kFullCollection = 4, kStartOfMarking = 8 };
+using GcCallback = void (*)(Isolate*, GcType, unsigned flags);
+using AddGcCallback = void (*)(Isolate*, GcCallback, unsigned types);
+
+// Node gives each thread one isolate.
+thread_local bool watches_marking = false;
+thread_local bool is_marking = false;
+
 struct Functions {
   template <typename Function>
   Function Find(const char* name) {
@@ -31,6 +40,8 @@ struct Functions {
   void (*low_memory)(Isolate*) = Find<void (*)(Isolate*)>("_ZN2v87Isolate21LowMemoryNotificationEv");
   void* (*allocator)(Isolate*) = Find<void* (*)(Isolate*)>("_ZN2v87Isolate23GetArrayBufferAllocatorEv");
   void (*set_flags)(const char*) = Find<void (*)(const char*)>("_ZN2v82V818SetFlagsFromStringEPKc");
+  AddGcCallback before_gc =
+      Find<AddGcCallback>("_ZN2v87Isolate21AddGCPrologueCallbackEPFvPS0_NS_6GCTypeENS_15GCCallbackFlagsEES2_");
   void (*destroy_store)(BackingStore*) = Find<void (*)(BackingStore*)>("_ZN2v812BackingStoreD1Ev");
   NewStore new_store = Find<NewStore>("_ZN2v811ArrayBuffer15NewBackingStoreEPvmPFvS1_mS1_ES1_");
   NewStore new_shared_store = Find<NewStore>("_ZN2v817SharedArrayBuffer15NewBackingStoreEPvmPFvS1_mS1_ES1_");
@@ -70,6 +81,14 @@ const void* AnyFunction() { return reinterpret_cast<const void*>(V8().current_is
 void* BufferAllocator() { return V8().allocator(V8().current_isolate()); }
 
 void ExposeGc(bool exposed) { V8().set_flags(exposed ? "--expose-gc" : "--no-expose-gc"); }
+
+void WatchMarking() {
+  if (std::exchange(watches_marking, true)) return;
+  const auto note = [](Isolate*, GcType type, unsigned) { is_marking = type == kStartOfMarking; };
+  V8().before_gc(V8().current_isolate(), note, kStartOfMarking | kFullCollection);
+}
+
+bool IsMarking() { return is_marking; }
 
 void CollectAllGarbage() { V8().low_memory(V8().current_isolate()); }
 

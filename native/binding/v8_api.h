@@ -21,6 +21,9 @@ const void* AnyFunction();
 void* BufferAllocator();
 // Whether new contexts get the function `gc`. V8 aborts if its flags are frozen.
 void ExposeGc(bool exposed);
+// Whether this thread's heap is being marked for a full collection that began after WatchMarking.
+void WatchMarking();
+bool IsMarking();
 // Collects all that can be collected, which takes long in a large heap.
 void CollectAllGarbage();
 

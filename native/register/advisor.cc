@@ -40,7 +40,7 @@ void Advisor::OnUsable(Range part) {
   LookSoon(*watched);
 }
 
-void Advisor::Forget(Range range) {
+void Advisor::Unwatch(Range range) {
   const Lock held(mutex_);
   const Watched* watched = Around(range);
   if (watched != nullptr && range.bytes > watched->range.bytes / 2) watched_.erase(uintptr_t{watched->range.start});

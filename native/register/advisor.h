@@ -20,11 +20,12 @@ class Advisor {
 
   // Only `usable` can be touched so far.
   void Watch(Range range, Range usable);
-  // These two do nothing for memory that is not watched. Forget ignores a range that is only a trimmed end.
+  // These two do nothing for memory that is not watched. Unwatch ignores a range that is only a trimmed end.
   void OnUsable(Range part);
-  void Forget(Range range);
+  void Unwatch(Range range);
 
-  // A program that has filled large buffers is trusted to fill a limited amount more.
+  // A program that has filled large buffers is trusted to fill a limited amount more. A buffer that was lent on
+  // that trust refunds it when it is freed.
   bool SpendTrust(size_t bytes);
   void RefundTrust(size_t bytes) { trust_bytes_ += bytes; }
 
@@ -43,6 +44,7 @@ class Advisor {
   };
   using Lock = std::unique_lock<std::mutex>;
 
+  // The watched range that holds all of `part`, or null. The lock must be held.
   Watched* Around(Range part);
   void LookSoon(Watched& watched);
   static void* Run(void* self);

@@ -39,7 +39,7 @@ bool BufferMemory::Free(Range range) {
   const auto entry = lent_.extract(range.start);
   held.unlock();
   if (entry.empty()) {
-    if (range.bytes >= kSmallestWatchedBytes) advisor_.Forget(range);
+    if (range.bytes >= kSmallestWatchedBytes) advisor_.Unwatch(range);
     return false;
   }
   if (entry.mapped()) advisor_.RefundTrust(range.bytes);

@@ -62,7 +62,7 @@ int HeapPages::Unmap(Range range) {
   const auto entry = RegionAt(range);
   if (entry == regions_.end()) {
     held.unlock();
-    advisor_.Forget(range);
+    advisor_.Unwatch(range);
     advisor_.AdviseNow(callers_.OnUnmap(range));
     return munmap(range.pointer(), range.bytes);
   }

@@ -27,6 +27,7 @@ class HeapPages {
   };
   using Regions = std::map<uintptr_t, Region>;
 
+  // Null where the allocator declines. Otherwise the next Unmap on this thread is expected to be of the padding.
   void* Lend(size_t bytes);
   // The region that `range` starts in, or the end. The lock must be held.
   Regions::iterator RegionAt(Range range);

@@ -13,6 +13,7 @@ class ImportSlots {
   // Those of the object that has `address` in it.
   explicit ImportSlots(const void* address);
 
+  // A function has a slot for calls, one for its address, both or none.
   std::vector<void**> Find(std::string_view function) const;
 
  private:

@@ -98,6 +98,15 @@ describe('the cgroup limit', () => {
     });
   });
 
+  test('does not take reused lazily freed pages for page cache', () => {
+    const files = {
+      '/proc/self/cgroup': '0::/\n',
+      '/sys/fs/cgroup/memory.max': '1000\n',
+      '/sys/fs/cgroup/memory.stat': 'file 70\nshmem 30\ninactive_file 500\nactive_file 10\n',
+    };
+    expect(limitOf(files)).toMatchObject({ reclaimableBytes: 40 });
+  });
+
   test('is found in version 1, where a container sees its own group as the root', () => {
     expect(
       limitOf({

@@ -34,7 +34,7 @@ struct Heap {
     return blocks;
   }
 
-  void Release(const Block& block) { allocator.Release(block.data.start); }
+  void Collect(const Block& block) { allocator.OnCollected(block.data.start); }
   void Idle() {
     while (allocator.ReleaseIdle()) continue;
   }
@@ -52,7 +52,7 @@ TEST_CASE_FIXTURE(Heap, "a freed block's memory is lent again only once it is re
     const Block freed = Filled(bytes, 2);
     REQUIRE(allocator.Free(freed.data, &pending));
     CHECK(Allocate({bytes}).data.Overlap(freed.data).empty());
-    Release(freed);
+    Collect(freed);
     const Block again = Allocate({bytes});
     CHECK(again.data.start == freed.data.start);
     CHECK(Holds(again.data, 0));
@@ -74,7 +74,7 @@ TEST_CASE_FIXTURE(Heap, "a freed block keeps its contents until its thread's req
 TEST_CASE_FIXTURE(Heap, "the latest collected blocks are not reused while requests are pending") {
   const std::vector<Block> blocks = ManyFilled(5, 4 * kMiB);
   pending = 1;
-  for (const Block& block : blocks) Release(block);
+  for (const Block& block : blocks) Collect(block);
   CHECK(Allocate({4 * kMiB}).data.start == blocks[0].data.start);
   CHECK(Allocate({4 * kMiB}).span.reused.empty());
   pending = 0;
@@ -86,34 +86,34 @@ TEST_CASE_FIXTURE(Heap, "what a stale view writes after a trim is gone before th
   allocator.Free(stale.data, &pending);
   allocator.Trim(true);
   Fill(stale.data, 2);
-  Release(stale);
+  Collect(stale);
   CHECK(os.resident_bytes() == 0);
   CHECK(Holds(Allocate({4 * kMiB}).data, 0));
 }
 
 TEST_CASE_FIXTURE(Heap, "the cache grows to the size of a loop, and is empty after idling") {
-  Release(Filled(100 * kMiB, 1));
+  Collect(Filled(100 * kMiB, 1));
   CHECK(allocator.stats().cached_bytes == 64 * kMiB);
-  Release(Filled(100 * kMiB, 1));
+  Collect(Filled(100 * kMiB, 1));
   CHECK(allocator.stats().cached_bytes == 100 * kMiB);
   CHECK(allocator.ReleaseIdle());
   CHECK(allocator.stats().cached_bytes == 100 * kMiB);
   Idle();
   CHECK(os.mapped_bytes() == 0);
-  Release(Filled(100 * kMiB, 1));
+  Collect(Filled(100 * kMiB, 1));
   CHECK(allocator.stats().cached_bytes == 64 * kMiB);
 }
 
 TEST_CASE_FIXTURE(Heap, "small buffers fill the tightest gap first") {
   const std::vector<Block> blocks = ManyFilled(16, kMiB / 4);
-  for (const size_t index : {0, 1, 2, 3, 4, 5, 15}) Release(blocks[index]);
+  for (const size_t index : {0, 1, 2, 3, 4, 5, 15}) Collect(blocks[index]);
   CHECK(Allocate({kMiB / 4}).data.start == blocks[15].data.start);
 }
 
 TEST_CASE_FIXTURE(Heap, "idle pages with few survivors give up the rest, and are filled again later") {
   const std::vector<Block> blocks = ManyFilled(640, 64 * kKiB);
   for (size_t index = 0; index < blocks.size(); index++) {
-    if (index % 32 != 7) Release(blocks[index]);
+    if (index % 32 != 7) Collect(blocks[index]);
   }
   Idle();
   CHECK(os.resident_bytes() <= 6 * kMiB);
@@ -128,7 +128,7 @@ TEST_CASE_FIXTURE(Heap, "a little over a huge page does not cost another, until 
   const Block block = Filled(2 * kMiB + 100000, 1);
   CHECK(block.data.start % kSizes.huge_bytes == 0);
   CHECK(os.resident_bytes() == AlignUp(block.data.bytes, kSizes.small_bytes));
-  Release(block);
+  Collect(block);
   CHECK_FALSE(Filled(2 * kMiB + 100000, 1).has_thin_tail);
 }
 
@@ -178,7 +178,7 @@ TEST_CASE_FIXTURE(Heap, "room that one block has claimed is not offered to the n
   const alloc::Request request{20 * kMiB, alloc::Source::kMmap, Populate::kRequired};
   const Block unprepared = std::get<Block>(allocator.Allocate(request));
   CHECK_FALSE(TryAllocate(allocator, request));
-  Release(unprepared);
+  Collect(unprepared);
   CHECK(TryAllocate(allocator, request));
   CHECK(allocator.room().AvailableBytes(alloc::Need::kRequired) == 40 * kMiB);
 }

@@ -53,7 +53,7 @@ class Workload {
   }
 
   void ReleaseAll() {
-    for (const Block& block : std::exchange(blocks_, {})) allocator_.Release(block.data.start);
+    for (const Block& block : std::exchange(blocks_, {})) allocator_.OnCollected(block.data.start);
     freed_ = 0;
   }
 

@@ -29,7 +29,7 @@ int Churn(alloc::Allocator& allocator, int mark) {
     std::swap(live[random() % live.size()], live.back());
     wrong += !Holds(head(live.back()), mark);
     if (random() % 2 == 0) allocator.Free(live.back().data, nullptr);
-    allocator.Release(live.back().data.start);
+    allocator.OnCollected(live.back().data.start);
     live.pop_back();
     if (random() % 64 == 0) allocator.Trim(true);
     if (random() % 64 == 0) allocator.ReleaseIdle();

@@ -1,6 +1,6 @@
-// A server under register, at a steady load on loopback, whose RSS must stay level.
+// A server under register, at a steady load on loopback, whose RSS must stay level. V8 resizes its heap as it sees
+// fit, so a twin on stock Node gets the same requests, and whatever that one grows by is not held against register.
 // Usage: node test/register/soak.cjs [MINUTES = 20] [REQUESTS_A_SECOND = 200]
-// With HUGEPAGES_REGISTER=off it runs on stock Node, for comparison.
 const assert = require('node:assert/strict');
 const { fork } = require('node:child_process');
 const { once } = require('node:events');
@@ -48,11 +48,29 @@ function look(pid) {
   return { rssMiB, hugeMiB, mappings: readFileSync(`/proc/${pid}/maps`, 'latin1').split('\n').length };
 }
 
+async function start(name, execArgv) {
+  const child = fork(__filename, ['serve'], { execArgv, cwd: __dirname });
+  const [port] = await once(child, 'message');
+  return { name, child, port, looks: [], meansMiB: [] };
+}
+
+async function ask({ name, port }, id) {
+  const body = await (await fetch(`http://127.0.0.1:${port}/${id}`)).arrayBuffer();
+  assert.ok(body.byteLength === sizeOf(id) && holds(body, id % 256), `response ${id} of ${name} is wrong`);
+}
+
+function endPeriod(server) {
+  const looks = server.looks.splice(0);
+  const mean = (field) => Math.round(looks.reduce((sum, each) => sum + each[field], 0) / looks.length);
+  server.meansMiB.push(mean('rssMiB'));
+  return `${server.name} has an RSS of ${mean('rssMiB')} MiB, ${mean('hugeMiB')} MiB huge, ${mean('mappings')} mappings`;
+}
+
 async function soak(minutes = 20, requestsASecond = 200) {
-  const execArgv =
-    process.env.HUGEPAGES_REGISTER === 'off' ? [] : ['-r', 'hugepages/register', '-r', join(__dirname, 'witness.cjs')];
-  const server = fork(__filename, ['serve'], { execArgv, cwd: __dirname });
-  const [port] = await once(server, 'message');
+  const servers = [
+    await start('register', ['-r', 'hugepages/register', '-r', join(__dirname, 'witness.cjs')]),
+    await start('stock', []),
+  ];
   const began = performance.now();
   let sent = 0;
   const askUntil = async (endMs) => {
@@ -60,26 +78,20 @@ async function soak(minutes = 20, requestsASecond = 200) {
       const id = ++sent;
       const earlyMs = began + (1000 * id) / requestsASecond - performance.now();
       if (earlyMs > 0) await setTimeout(earlyMs);
-      const body = await (await fetch(`http://127.0.0.1:${port}/${id}`)).arrayBuffer();
-      assert.ok(body.byteLength === sizeOf(id) && holds(body, id % 256), `response ${id} is wrong`);
+      await Promise.all(servers.map((server) => ask(server, id)));
     }
   };
 
-  const means = [];
+  const timer = setInterval(() => servers.forEach(({ looks, child }) => looks.push(look(child.pid))), 1000);
   for (let period = 1; period <= PERIODS; period++) {
-    const looks = [];
-    const timer = setInterval(() => looks.push(look(server.pid)), 1000);
     await Promise.all(Array.from({ length: CLIENTS }, () => askUntil((period * minutes * 60_000) / PERIODS)));
-    clearInterval(timer);
-    const mean = (field) => Math.round(looks.reduce((sum, each) => sum + each[field], 0) / looks.length);
-    means.push(mean('rssMiB'));
-    console.log(
-      `${sent} requests: RSS ${mean('rssMiB')} MiB, ${mean('hugeMiB')} MiB huge, ${mean('mappings')} mappings`,
-    );
+    console.log(`${sent} requests: ${servers.map(endPeriod).join('; ')}`);
   }
-  server.disconnect();
-  assert.ok(means.at(-1) <= MOST_GROWTH * means[1], `the RSS grew from ${means[1]} to ${means.at(-1)} MiB`);
-  console.log('The RSS stayed level.');
+  clearInterval(timer);
+  for (const { child } of servers) child.disconnect();
+  const [growth, stockGrowth] = servers.map(({ meansMiB }) => meansMiB.at(-1) / meansMiB[1]);
+  console.log(`The RSS changed by a factor of ${growth.toFixed(3)}, and stock's by ${stockGrowth.toFixed(3)}.`);
+  assert.ok(growth <= MOST_GROWTH * Math.max(1, stockGrowth), 'the RSS did not stay level');
 }
 
 if (process.argv[2] === 'serve') serve();

@@ -1,5 +1,5 @@
 // Every reader sees the host through `HostFiles`, so this machine, a copied tree and a snapshot read alike.
-import { readdirSync, realpathSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, realpathSync, statSync } from 'node:fs';
 import { join, sep } from 'node:path';
 import { HugePagesError, wrongType, wrongValue } from '../../common/errors';
 import type { ParseOptions } from '../parse/input';
@@ -35,7 +35,8 @@ function orElse<T>(attempt: () => T, fallback: T): T {
 }
 
 function listFolder(path: string): string[] {
-  return orElse(() => readdirSync(path), []);
+  // The first error that a process makes costs a millisecond, and this is on the path of `register`.
+  return orElse(() => (existsSync(path) ? readdirSync(path) : []), []);
 }
 
 export const liveFiles: HostFiles = { live: true, read: readOptionalFile, list: listFolder, locate: (path) => path };

@@ -50,15 +50,22 @@ export function readMemoryStat(files: HostFiles, folder: string): Counters {
   return Object.fromEntries(Array.from(rows, ([, name = '', value]) => [name, Number(value)]));
 }
 
+/** Memory that was freed lazily and then used again stays on the lists of file pages, but cannot be dropped. */
+function pageCacheBytes({ active_file: active, inactive_file: inactive, ...stat }: Counters): number | undefined {
+  if ((active ?? inactive) === undefined) return undefined;
+  const fileBytes = (stat['file'] ?? stat['cache'] ?? Infinity) - (stat['shmem'] ?? 0);
+  return Math.max(0, Math.min((active ?? 0) + (inactive ?? 0), fileBytes));
+}
+
 function memoryLimit(files: HostFiles, version: 1 | 2, folder: string, name: string, limitBytes: number): CgroupLimit {
-  const { active_file: active, inactive_file: inactive, slab_reclaimable: slab } = readMemoryStat(files, folder);
+  const stat = readMemoryStat(files, folder);
   return present({
     version,
     path: `${folder}/${name}`,
     limitBytes,
     usageBytes: readNumber(files, `${folder}/${LAYOUTS[version].usage}`),
-    reclaimableBytes: (active ?? inactive) === undefined ? undefined : (active ?? 0) + (inactive ?? 0),
-    reclaimableSlabBytes: slab,
+    reclaimableBytes: pageCacheBytes(stat),
+    reclaimableSlabBytes: stat['slab_reclaimable'],
   });
 }
 

@@ -11,7 +11,7 @@ export type Choice<Known extends string> = Known | (string & {});
 export type Mode = Choice<'always' | 'madvise' | 'never'>;
 export type Defrag = Choice<'always' | 'defer' | 'defer+madvise' | 'madvise' | 'never'>;
 
-export interface PmdPolicy {
+export interface PmdMode {
   /** Absent without sysfs, and before Linux 4.10. */
   pmdSizeBytes?: number;
   /** In effect for anonymous memory of that size. Absent without sysfs, or without THP. */
@@ -20,6 +20,9 @@ export interface PmdPolicy {
   modePath: string;
   /** Whether that file is the size's own, which overrides the global one. */
   overridden: boolean;
+}
+
+export interface PmdPolicy extends PmdMode {
   defrag?: Defrag;
   useZeroPage?: boolean;
 }
@@ -33,17 +36,19 @@ export function sizeModePath(sizeBytes: number): string {
   return `${THP_FOLDER}/hugepages-${sizeBytes / KiB}kB/enabled`;
 }
 
-export function readPmdPolicy(files: HostFiles = liveFiles): PmdPolicy {
+export function readPmdMode(files: HostFiles = liveFiles): PmdMode {
   const folder = thpFolderOf(files);
   const pmdSizeBytes = readNumber(files, `${folder}/hpage_pmd_size`) || undefined;
   const ownPath = pmdSizeBytes === undefined ? undefined : sizeModePath(pmdSizeBytes);
   const overridden = ownPath !== undefined && (readChoice(files, ownPath) ?? 'inherit') !== 'inherit';
   const modePath = overridden ? ownPath : `${folder}/enabled`;
+  return present({ pmdSizeBytes, mode: readChoice(files, modePath), modePath, overridden });
+}
+
+export function readPmdPolicy(files: HostFiles = liveFiles): PmdPolicy {
+  const folder = thpFolderOf(files);
   return present({
-    pmdSizeBytes,
-    mode: readChoice(files, modePath),
-    modePath,
-    overridden,
+    ...readPmdMode(files),
     defrag: readChoice(files, `${folder}/defrag`),
     useZeroPage: readSwitch(files, `${folder}/use_zero_page`),
   });
