@@ -108,7 +108,7 @@ describe('refuses before it measures', () => {
   test('without the addon, and leaves no page', () => {
     const page = join(folder, 'none.html');
     const { status, stderr } = runCli(['bench', '--html', page], { env: { HUGEPAGES_NO_ADDON: '1' } });
-    expect([status, existsSync(page)]).toEqual([2, false]);
+    expect({ status, hasPage: existsSync(page) }).toEqual({ status: 2, hasPage: false });
     expect(stderr).toContain('HUGEPAGES_NO_ADDON');
   });
 });

@@ -33,8 +33,10 @@ test('with no install script and no compiler, buffers are huge and the command r
 test.for(entries)('import and require give the same %s', (entry) => {
   const program = `const required = require('${entry}');
     import('${entry}').then((imported) =>
-      console.log(JSON.stringify(Object.keys(required).map((name) => imported[name] === required[name]))))`;
-  expect(new Set(JSON.parse(project.run(process.execPath, ['-e', program])))).toEqual(new Set([true]));
+      console.log(JSON.stringify(Object.keys(required).map((name) => [name, imported[name] === required[name]]))))`;
+  const exports = JSON.parse(project.run(process.execPath, ['-e', program]));
+  expect(exports).not.toEqual([]);
+  expect(exports.filter(([, isSame]) => !isSame)).toEqual([]);
 });
 
 test('the types compile in a strict project, as CommonJS and as a module', () => {

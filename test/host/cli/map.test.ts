@@ -23,7 +23,8 @@ test('gives the runs as JSON', async (context) => {
   const { pid, start, blockBytes } = await startSubject(context);
   const { mappings, totals, exact } = jsonOf(['map', pid]);
   const address = `0x${start.toString(16)}`;
-  expect([totals.hugeBytes >= 3 * blockBytes, typeof exact]).toEqual([true, 'boolean']);
+  expect(totals.hugeBytes).toBeGreaterThanOrEqual(3 * blockBytes);
+  expect(exact).toBeTypeOf('boolean');
   expect(mappings.find((mapping) => mapping.start === address).runs[0]).toEqual({
     start: address,
     bytes: 2 * blockBytes,
