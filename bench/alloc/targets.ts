@@ -23,13 +23,13 @@ function duration(ms: number): string {
   return `${Number(value.toPrecision(3))} ${unit}`;
 }
 
-function race(name: string, order: Target['order'], overStock: number): Target {
+function race(name: string, order: Target['order'], overStock: number, rounds = 7): Target {
   const judge: Target['judge'] = (_, ratio) => {
     const overPeers = Math.min(...peers.map((peer) => ratio(peer, ours)));
     const text = `${times(ratio(stock, ours))} stock (target ${overStock}×), ${times(overPeers)} the best peer (1×)`;
     return { text, met: ratio(stock, ours) >= overStock && overPeers >= 1 };
   };
-  return { name, order, contenders: [ours, stock, ...peers], rounds: 7, fresh: true, format: duration, judge };
+  return { name, order, contenders: [ours, stock, ...peers], rounds, fresh: true, format: duration, judge };
 }
 
 function pooled(name: string, order: Target['order'], base: Contender, most: number): Target {
@@ -67,6 +67,14 @@ export const targets: Target[] = [
   bound('coverage: allocShared', once('sharedCoverage', 128 * MiB), percent, 'least', 126 / 128),
   bound('coverage: adopt', once('adoptedCoverage', 128 * MiB), percent, 'least', 126 / 128),
   race('touch: first touch of 512 MiB', once('firstTouch', 512 * MiB), 5),
+  ...[8, 128].map((live) =>
+    race(
+      `heap: 1 MiB beside 500,000 objects, ${live} alive`,
+      { work: 'churnBesideHeap', size: MiB, count: 512, live },
+      1,
+      3,
+    ),
+  ),
   ...[64 * KiB, MiB, 8 * MiB, 64 * MiB].map((size) =>
     pooled(`pool: alloc, fill, free, ${formatBytes(size)}`, { work: 'churn', size, count: GiB / size }, limit, 1.15),
   ),

@@ -9,9 +9,12 @@ import type { Way } from './ways';
 export interface Load {
   size: number;
   count: number;
+  /** How many of the latest buffers stay alive. */
+  live?: number;
 }
 
 const PAGE_BYTES = 4096;
+const HEAP_OBJECTS = 500_000;
 
 function touch(buffer: Uint8Array): Uint8Array {
   for (let offset = 0; offset < buffer.length; offset += PAGE_BYTES) buffer[offset] = 1;
@@ -44,6 +47,22 @@ function takeAndDrop({ size, count }: Load, way: Way): void {
     buffer[0] = round;
     way.drop(buffer);
   }
+}
+
+/** As a server does: objects that stay, objects that come and go, and buffers that are dropped after a while. */
+function churnBesideHeap({ size, count, live = 1 }: Load, way: Way): number {
+  const objects = Array.from({ length: HEAP_OBJECTS }, (_, id) => ({ id, name: `object ${id}` }));
+  const buffers: Uint8Array[] = [];
+  const run = (): number => {
+    const began = performance.now();
+    for (let round = 0; round < count; round++) {
+      buffers[round % live] = way.unsafe(size).fill(round + 1);
+      for (let id = 0; id < 1000; id++) objects[((round % 20) * 1000 + id) % objects.length] = { id, name: 'new' };
+    }
+    return (performance.now() - began) / count;
+  };
+  run();
+  return run();
 }
 
 /** The time of one round, with the finalizers that the rounds leave for the event loop. */
@@ -90,6 +109,7 @@ export const works = {
     return performance.now() - began;
   },
   churn: (load: Load, way: Way): Promise<number> => timeRounds(fillAndDrop, load, way),
+  churnBesideHeap,
   smallChurn: (load: Load, way: Way): Promise<number> => timeRounds(takeAndDrop, load, way),
 
   async asyncBlock({ size }: Load): Promise<number> {

@@ -9,11 +9,11 @@ import { inTurn, type Schedule } from '#lib/measure/interleave';
 import { root } from '../common/report';
 import { applyLoad, type Load } from './load';
 import type { Program } from './programs';
+import type { Usage } from './usage-probe';
 import type { Variant } from './variants';
 
-export interface Sample {
+export interface Sample extends Usage {
   ms: number;
-  peakRssBytes: number;
   /** Of a server's requests. */
   p99Ms?: number;
 }
@@ -45,13 +45,13 @@ async function runOnce(program: Program, { name, flags, env }: Variant): Promise
   mkdirSync(OUTPUT);
   const stdout = openSync(join(OUTPUT, 'stdout'), 'w');
   const began = performance.now();
-  const child = spawn(process.execPath, [...flags, '-r', join(__dirname, 'peak-probe.js'), ...program.args(OUTPUT)], {
+  const child = spawn(process.execPath, [...flags, '-r', join(__dirname, 'usage-probe.js'), ...program.args(OUTPUT)], {
     cwd: program.cwd ?? root,
     env: { ...process.env, ...env },
     stdio: ['pipe', program.serves ? 'pipe' : stdout, 'inherit', 'pipe'],
   });
   try {
-    const [peak, exited] = [text(child.stdio[3] as Readable), once(child, 'exit')];
+    const [report, exited] = [text(child.stdio[3] as Readable), once(child, 'exit')];
     let load: Load | undefined;
     if (program.serves) {
       const [port] = (await Promise.race([once(child.stdout!, 'data'), exited])) as unknown[];
@@ -63,8 +63,8 @@ async function runOnce(program: Program, { name, flags, env }: Variant): Promise
     if (child.exitCode !== 0)
       throw new Error(`${program.name} ended with ${child.exitCode ?? child.signalCode} (${name})`);
     // A program's workers write their line first.
-    const peakRssBytes = Number((await peak).trim().split('\n').at(-1));
-    return { ms, peakRssBytes, p99Ms: load?.p99Ms, digest: load?.checksum ?? digestOfOutput() };
+    const usage = JSON.parse((await report).trim().split('\n').at(-1)!) as Usage;
+    return { ms, ...usage, p99Ms: load?.p99Ms, digest: load?.checksum ?? digestOfOutput() };
   } finally {
     child.kill();
     closeSync(stdout);

@@ -1,4 +1,4 @@
-import { formatBytes } from '#lib/common/sizes';
+import { formatBytes, formatPercent } from '#lib/common/sizes';
 import { formatValue } from '#lib/measure/wording';
 import { markdownTable, times } from '../common/report';
 import { bestPeer, geometricMean, medianOf, speed } from './figures';
@@ -16,6 +16,7 @@ export function printResult(result: Result): void {
       `(${duration(Math.min(...allMs))} to ${duration(Math.max(...allMs))})`.padEnd(20),
       result.samples['stock'] ? times(speed(result, variant)) : '',
       formatBytes(medianOf(result, variant, 'peakRssBytes')).padStart(9),
+      `${formatPercent(medianOf(result, variant, 'kernelShare'))} in the kernel`,
       Number.isNaN(p99Ms) ? '' : `p99 ${duration(p99Ms)}`,
     ];
     console.log(`  ${variant.padEnd(12)}${cells.join('  ')}`.trimEnd());
@@ -42,10 +43,20 @@ function describeLatency(result: Result): string[] {
 }
 
 export function programsTable(results: readonly Result[]): string {
-  const heading = ['program', 'stock', 'register', 'on small pages', 'best peer', 'peak RSS, stock', 'with register'];
+  const heading = [
+    'program',
+    'stock',
+    'in the kernel',
+    'register',
+    'on small pages',
+    'best peer',
+    'peak RSS, stock',
+    'with register',
+  ];
   const rows = results.map((result) => [
     `${result.name}: ${result.work}`,
     duration(medianOf(result, 'stock', 'ms')),
+    formatPercent(medianOf(result, 'stock', 'kernelShare')),
     times(speed(result, 'register')),
     times(speed(result, 'small-pages')),
     `${bestPeer(result)} ${times(speed(result, bestPeer(result)))}`,
