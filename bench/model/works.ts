@@ -24,6 +24,15 @@ export const faults: Work = (bytes) => {
   };
 };
 
+/** A long write takes its plain faults in bulk. These each go the whole way, through the checks of a call. */
+const singleFaults: Work = (bytes) => {
+  const { kernel, process, address } = machineFor(bytes, { settings: { enabled: 'never' } });
+  return () => {
+    for (let offset = 0; offset < bytes; offset += PAGE_BYTES) process.write(address + offset);
+    expectCount('faults', kernel.counters()['pgfault'], bytes / PAGE_BYTES);
+  };
+};
+
 const forkAndCopy: Work = (bytes) => {
   const { kernel, process, address } = machineFor(bytes, { settings: { enabled: 'never' } });
   process.write(address, bytes);
@@ -65,6 +74,7 @@ const swap: Work = (bytes) => {
 
 export const WORKS: Record<string, Work> = {
   'small-page faults': faults,
+  'the same, one in each call': singleFaults,
   'fork, copy on write, exit': forkAndCopy,
   'collapse by khugepaged': collapse,
   'huge faults that compact': compact,

@@ -36,6 +36,17 @@ describe('the profiles', () => {
   });
 
   it.for([
+    ['4.12', 1],
+    ['6.1', 0],
+    ['6.12', 0],
+  ])('on %s, MADV_FREE splits %i huge pages of which a child maps all but the head', ([version, splits]) => {
+    const { kernel, process } = written({ version });
+    process.fork().madvise(A, PAGE, 'dontneed');
+    process.madvise(A + PAGE, PAGE, 'free');
+    expect(kernel.counters().thp_split_page).toBe(splits);
+  });
+
+  it.for([
     ['5.15', 2],
     ['6.1', 1],
   ])('on %s, growing a mapping into its own hole leaves %i mappings', ([version, mappings]) => {

@@ -13,6 +13,9 @@ export const REGIONS = ['plain', 'advised'] as const;
 
 const PAGE_BYTES = 4 * KiB;
 const HUGE_BYTES = 2 * MiB;
+/** As in the guest's program. */
+const KSWAPD_WAIT_MS = 130;
+const IDLE_KHUGEPAGED = { 'khugepaged/pages_to_scan': 1, 'khugepaged/scan_sleep_millisecs': 1e9 };
 const STRIDES_KIB = [8, 16, 32, 48, 64, 96, 128, 200, 256, 512, 768, 1024, 2048];
 
 export interface Trial {
@@ -87,13 +90,18 @@ export async function recordTrial(kernel: Series, trial: Trial): Promise<TrialRe
 export function predictFaults({ kernel: version, trial, freePages }: Omit<TrialRecording, 'faults'>): string {
   const { defrag, strideKiB, unmovable, faults, smallPages } = trial;
   const memory = Math.round((freePages * PAGE_BYTES) / HUGE_BYTES) * HUGE_BYTES;
-  const kernel = new Kernel({ version, memory, settings: { enabled: 'always', defrag } });
+  const kernel = new Kernel({ version, memory, settings: { ...IDLE_KHUGEPAGED, enabled: 'always', defrag } });
   const program = kernel.spawn();
   let small = program.mmap(GiB, { address: GiB });
   program.madvise(small, GiB, 'nohugepage');
   const takeSmallPages = (pages: number): void => {
     program.write(small, pages * PAGE_BYTES);
     small += pages * PAGE_BYTES;
+  };
+  let reclaimed = 0;
+  const awaitKswapd = (): void => {
+    for (let now; (now = kernel.counters()['pgsteal_kswapd']!) !== reclaimed; reclaimed = now)
+      kernel.sleep(KSWAPD_WAIT_MS);
   };
   if (strideKiB > 0) kernel.fragment({ stride: strideKiB * KiB, unmovable });
   if (trial.cache) {
@@ -106,7 +114,9 @@ export function predictFaults({ kernel: version, trial, freePages }: Omit<TrialR
     const start = program.mmap(faults * HUGE_BYTES, { address: (4 + 4 * index) * GiB });
     if (region === 'advised') program.madvise(start, faults * HUGE_BYTES, 'hugepage');
     for (let fault = 0; fault < faults; fault++) {
+      awaitKswapd();
       takeSmallPages(smallPages);
+      awaitKswapd();
       const before = kernel.counters();
       program.write(start + fault * HUGE_BYTES);
       const after = kernel.counters();
@@ -127,6 +137,17 @@ export function compareRates(recording: TrialRecording, predicted = predictFault
       return { fallback: share('.F'), stall: share('SF') };
     };
     return { region, real: ratesIn(recording.faults), model: ratesIn(predicted) };
+  });
+}
+
+/** Holds each boot of a trial against the one before it, which shows how far a kernel differs from itself. */
+export function compareBoots(recordings: readonly TrialRecording[]): Comparison[] {
+  const earlier = new Map<string, TrialRecording>();
+  return recordings.flatMap((recording) => {
+    const key = JSON.stringify([recording.kernel, recording.trial]);
+    const before = earlier.get(key);
+    earlier.set(key, recording);
+    return before ? compareRates(recording, before.faults) : [];
   });
 }
 

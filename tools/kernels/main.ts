@@ -9,6 +9,7 @@ import { integerIn } from '#lib/cli/input/arguments';
 import { type Checked, checkInGuests } from './campaign';
 import { SERIES, type Series } from './debian';
 import {
+  compareBoots,
   compareRates,
   type Comparison,
   errorOf,
@@ -89,21 +90,30 @@ guestCommand('fragmentation')
   .argument('[files...]', 'JSON Lines of trials to run, or of earlier output to compare again without a guest')
   .option('--seed <first>', 'the seed of the first random trial', integerIn(0, LARGEST_SEED), 1)
   .option('--count <trials>', 'how many random trials to add (default: 15, or none with files)', integerIn(1, 10_000))
-  .action(async (paths: string[], { kernel, seed, count }: { kernel: Series; seed: number; count?: number }) => {
+  .option('--boots <count>', 'how often to run each trial', integerIn(1, 100), 1)
+  .action(async (paths: string[], options: { kernel: Series; seed: number; count?: number; boots: number }) => {
+    const { kernel, seed, count, boots } = options;
     const lines = paths.flatMap((path) => readFileSync(path, 'utf8').trim().split('\n'));
     const given = lines.map((line) => JSON.parse(line) as Trial | TrialRecording);
-    const all: Comparison[] = [];
-    for (const entry of [...given, ...seedRange(seed, count ?? (given.length > 0 ? 0 : 15)).map(randomTrial)]) {
+    const entries = [...given, ...seedRange(seed, count ?? (given.length > 0 ? 0 : 15)).map(randomTrial)];
+    const recordings: TrialRecording[] = [];
+    const againstModel: Comparison[] = [];
+    for (const entry of entries.flatMap((each) => Array<typeof each>('trial' in each ? 1 : boots).fill(each))) {
       const recording = 'trial' in entry ? entry : await recordTrial(kernel, entry);
       if (recording.kernel !== kernel) continue;
       const predicted = predictFaults(recording);
       console.log(JSON.stringify({ ...recording, predicted }));
-      all.push(...compareRates(recording, predicted));
+      recordings.push(recording);
+      againstModel.push(...compareRates(recording, predicted));
     }
-    console.error('Error in percentage points:', {
-      fallbacks: errorOf(all, 'fallback'),
-      stalls: errorOf(all, 'stall'),
-    });
+    for (const [rival, all] of Object.entries({
+      'the model': againstModel,
+      'another boot': compareBoots(recordings),
+    })) {
+      if (all.length === 0) continue;
+      const errors = { fallbacks: errorOf(all, 'fallback'), stalls: errorOf(all, 'stall') };
+      console.error(`Percentage points between the kernel and ${rival}:`, errors);
+    }
   });
 
 // Exiting, where a signal alone would not, stops the guest and removes its files.

@@ -75,6 +75,7 @@ function ofPrivatePages(geometry: Geometry): StepsByField {
     ],
     lazyFreeAsks: [...huge, ...splitPmd, fork, inChild(advise('dontneed', lastPage)), advise('free', lastPage)],
     pageoutAsks: [...huge, ...splitPmd, fork, inChild(advise('dontneed', head)), advise('pageout', onePage)],
+    lazyFreeCountsAllMappings: [...huge, fork, inChild(advise('dontneed', head)), advise('free', onePage)],
     splitsLazyFreePage: [...huge, free, pageout],
     discardsLazyFreePmd: [...huge, free, write(onePage), pageout],
     lazyFreesSharedPmd: [...huge, fork, free, reap, pageout],

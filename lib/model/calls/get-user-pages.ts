@@ -1,5 +1,5 @@
 // The kernel reaching into a process's memory on its own account (mm/gup.c).
-import { allowsAccess, faultIn } from '../mechanisms/fault/access';
+import { allowsAccess, faultInSteps } from '../mechanisms/fault/access';
 import { splitHugePage } from '../mechanisms/huge/split-page';
 import { splitHugePmd } from '../mechanisms/huge/split-pmd';
 import { finish } from '../mechanisms/steps';
@@ -15,7 +15,7 @@ import { KernelError } from '../terms/errors';
 /** Faults a page in, and returns its frame. No signal is sent: the call fails instead. */
 function getUserPage(system: System, vma: Vma, page: number, isWrite: boolean): number {
   try {
-    faultIn(system, vma, page, isWrite);
+    finish(faultInSteps(system, vma, page, isWrite));
   } catch (error) {
     if (error instanceof KernelError && error.errno === 'SIGBUS') {
       throw new KernelError('EFAULT', 'an access would raise SIGBUS');

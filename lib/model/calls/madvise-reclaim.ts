@@ -23,6 +23,11 @@ function isShared(system: System, frame: number, advice: Advice): boolean {
   return pageMapcount(system, asked === 'head' ? frames.headOf(frame) : frame) !== 1;
 }
 
+function isHugePageShared(system: System, head: number, advice: Advice): boolean {
+  const countsAll = advice === 'MADV_FREE' && system.profile.lazyFreeCountsAllMappings;
+  return countsAll ? system.frames.mappings(head) !== 1 : isShared(system, head, advice);
+}
+
 function splitFor(system: System, head: number, advice: Advice): boolean {
   return splitHugePage(system, head, `${advice} covers only part of it`);
 }
@@ -33,7 +38,7 @@ function visitFolios(system: System, vma: Vma, stretch: Stretch, advice: Advice,
   if (pmd.isHuge) {
     const head = frameOf(pmd.entry);
     const mayBeShared = coversSlot && advice === 'MADV_FREE' && system.profile.lazyFreesSharedPmd;
-    if (system.hugeZeroPage.isMappedBy(pmd) || (!mayBeShared && isShared(system, head, advice))) return;
+    if (system.hugeZeroPage.isMappedBy(pmd) || (!mayBeShared && isHugePageShared(system, head, advice))) return;
     if (coversSlot) return visit(head, pmd, start, 1);
     if (!splitFor(system, head, advice)) return;
   }

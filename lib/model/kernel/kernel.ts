@@ -110,6 +110,7 @@ export class Kernel {
     this.#system.runWokenDaemons();
     clock.inBackground(() => khugepaged.runUntil(endMs));
     clock.nowMs = endMs;
+    this.#system.runWokenDaemons();
   }
 
   /** Lets khugepaged finish the scan under way and then `scans` whole ones, in no time. */

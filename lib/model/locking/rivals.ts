@@ -1,5 +1,5 @@
 // The threads that can race with a walk. Each only calls the model's own code, as some part of the kernel would.
-import { canAccess, faultSteps, touch } from '../mechanisms/fault/access';
+import { faultInSteps, touch } from '../mechanisms/fault/access';
 import { collapseAnonymousSteps } from '../mechanisms/huge/collapse';
 import { splitHugePageSteps } from '../mechanisms/huge/split-page';
 import { splitHugePmdSteps } from '../mechanisms/huge/split-pmd';
@@ -13,12 +13,8 @@ const OFFSET = { writer: 1, pinner: 2, reader: 3 };
 const NEW_VALUE = 100;
 
 /** Ends in the step in which the access succeeds. */
-function* access({ system, vma }: Stage, page: number, isWrite: boolean, does: string): Steps {
-  yield work(does);
-  while (!canAccess(vma, page, isWrite)) {
-    yield* faultSteps(system, vma, page, isWrite, true);
-    yield work(`${does} again`);
-  }
+function access({ system, vma }: Stage, page: number, isWrite: boolean, does: string): Steps {
+  return faultInSteps(system, vma, page, isWrite, does);
 }
 
 export const RIVALS = {

@@ -27,8 +27,9 @@ export class System extends State {
     if (this.kswapd.canKeepUp()) this.runWokenDaemons();
   }
 
-  /** kswapd and kcompactd do what they were woken for. Nobody waits for them. */
+  /** kswapd and kcompactd do what they were woken for. Nobody waits for them, and only kswapd wakes kcompactd. */
   runWokenDaemons(): void {
+    if (!this.kswapd.isWanted()) return;
     this.clock.inBackground(() => {
       this.kswapd.run();
       this.compactor.runKcompactd();

@@ -32,7 +32,7 @@ export class State {
 
   readonly frames: Frames;
   readonly buddy: Buddy;
-  readonly cpuList = new CpuList(this);
+  readonly cpuList: CpuList;
   readonly pageCache: PageCache;
   readonly swap: Swap;
   readonly hugetlb = new HugetlbReserve(this);
@@ -66,6 +66,7 @@ export class State {
     this.frames = new Frames(pagesIn(memoryBytes));
     const movableZoneStart = geometry.slotCeiling(Math.max(pagesIn(commandLine.kernelcoreBytes(memoryBytes)), 1));
     this.buddy = new Buddy(this.frames, geometry, Math.min(movableZoneStart, this.frames.count));
+    this.cpuList = new CpuList(this);
     this.pageCache = new PageCache(this);
     this.swap = new Swap(this, pagesIn(configuration.swapBytes));
     this.owners = new Owners(this.frames);

@@ -1,6 +1,9 @@
 /** Addresses inside the model are page numbers below this, so that they stay small integers. */
 export const ADDRESS_SPACE_PAGES = 2 ** 30;
 
+/** PAGE_ALLOC_COSTLY_ORDER: the kernel soon gives up on a larger block, and takes shortcuts in looking for one. */
+export const LARGEST_CHEAP_ORDER = 3;
+
 /** The page sizes. A "slot" is the aligned stretch of addresses that one PMD entry covers. */
 export class Geometry {
   readonly hugePages: number;

@@ -66,6 +66,8 @@ export interface Profile {
   lazyFreeAsks: 'own-page' | 'head';
   /** The same for MADV_PAGEOUT. */
   pageoutAsks: 'own-page' | 'head';
+  /** MADV_FREE on a huge PMD takes the page for shared if any part of it has another mapping, and not only its head. */
+  lazyFreeCountsAllMappings: boolean;
   /** Consecutive PTEs of a folio are removed in one go, so that unmapping all of it is no partial unmap. */
   unmapsInBatches: boolean;
   /** Removing the last PMD of a huge page counts as a deferred split, even if nothing else maps the page. */
@@ -100,6 +102,10 @@ export interface Profile {
   compactionOvershoots: boolean;
   /** Otherwise the scanner leaves many a pageblock, as visited, with pages still to move. */
   compactionFinishesPageblocks: boolean;
+  /** The free blocks that compaction has left over go back as they are. Otherwise it has cut them into single pages. */
+  compactionKeepsBlocksWhole: boolean;
+  /** Under `defrag=always`, a fault without MADV_HUGEPAGE makes one hurried run of compaction, and no more. */
+  unadvisedFaultCompactsOnce: boolean;
   /** With it, kswapd reclaims in larger rounds, and direct reclaim for a huge page stops before compaction has room. */
   multiGenerationalLru: boolean;
 

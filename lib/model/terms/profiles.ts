@@ -32,6 +32,7 @@ const LINUX_4_12: Profile = {
   sharedMeans: 'page',
   lazyFreeAsks: 'own-page',
   pageoutAsks: 'own-page',
+  lazyFreeCountsAllMappings: false,
   unmapsInBatches: false,
   queuesWholeUnmap: true,
   splitPmdKeepsDirtyBit: false,
@@ -48,6 +49,8 @@ const LINUX_4_12: Profile = {
   swapPrefersUsedClusters: false,
   compactionOvershoots: false,
   compactionFinishesPageblocks: true,
+  compactionKeepsBlocksWhole: false,
+  unadvisedFaultCompactsOnce: false,
   multiGenerationalLru: false,
   collapseNeedsWritablePte: true,
   collapsesSharedAndCompound: false,
@@ -94,6 +97,7 @@ const LINUX_5_15: Profile = {
   populate: 'skips-holes',
   madvisePageout: true,
   prctlCoversProcess: true,
+  lazyFreeCountsAllMappings: true,
   queuesWholeUnmap: false,
   swapsWhole: 'pmd-mapped',
   migratesHuge: true,
@@ -154,6 +158,7 @@ const LINUX_6_6: Profile = {
   mprotectRestoresWrite: 'everything',
   doubleMap: false,
   pageoutAsks: 'head',
+  lazyFreeCountsAllMappings: false,
   splitPmdKeepsDirtyBit: true,
   shiftsSysvBoundary: true,
   pinsSysv: true,
@@ -168,6 +173,8 @@ const LINUX_6_6: Profile = {
 
 const LINUX_6_12: Profile = {
   ...LINUX_6_6,
+  compactionKeepsBlocksWhole: true,
+  unadvisedFaultCompactsOnce: true,
   multiGenerationalLru: true,
   pageoutClearsYoung: false,
   smallerSizes: true,
@@ -196,6 +203,7 @@ const LINUX_6_12: Profile = {
 
 const LINUX_6_18: Profile = {
   ...LINUX_6_12,
+  unadvisedFaultCompactsOnce: false,
   zeroPageWriteAllocatesHuge: true,
   reusesCompoundPage: 'if-folio-unshared',
   mergesIntoUntouchedNeighbour: true,

@@ -79,6 +79,11 @@ export const forkedChild = underAlways([
     shows: { anonHugeKb: 2048, childMappings: [] },
   },
   {
+    name: 'MADV_FREE does not split a huge page of which the child has discarded only the first page',
+    steps: [...hugePage, fork, inChild(madvise('dontneed', pages(1))), madvise('free', pages(1, 1))],
+    shows: { anonHugeKb: 2048, counters: { thp_split_page: 0 } },
+  },
+  {
     name: 'a child faults a huge page of its own',
     steps: [mmap(), fork, inChild(write(pages(1)))],
     shows: { rssKb: 0, childMappings: [{ anonHugeKb: 2048 }] },

@@ -108,7 +108,7 @@ describe.each(KERNEL_VERSIONS)('monitoring, on %s', (version) => {
   ])('compact_stall counts a wait, which succeeds or fails (unmovable: %i)', (unmovable, expected) => {
     const { fill, kernel } = testMachine(version, { defrag: 'always' });
     kernel.fragment({ unmovable });
-    fill();
+    fill(HUGE, { advice: 'hugepage' });
     expect(parseVmstat(kernel.vmstat())).toMatchObject(expected);
   });
 

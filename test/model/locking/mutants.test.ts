@@ -45,12 +45,12 @@ describe('the explorer catches', () => {
     ['a walk without the PMD lock', 'walkSteps', withoutLock('pmd'), ['walker', 'splitter'], STALE],
     ['a walk without its second check', 'walkSteps', replacing(/\tpmd = table.pmdAt\(page\);/, ''), ['walker', 'splitter'], STALE],
 
-    ['a fault without mmap_sem', 'faultSteps', withoutLock('mmap'), ['khugepaged', 'writer'], BROKEN],
-    ['a fault without the PMD lock', 'faultSteps', withoutLock('pmd'), ['splitter', 'writer'], UNLOCKED],
-    ['a fault without its second check of the PMD', 'faultSteps', replacing(/table.pmdAt\(page\) === pmd && table.entryAt\(page\) === entry/, 'true'), ['splitter', 'writer'], STALE],
-    ['a fault without its second check of the PTE', 'faultSteps', replacing(' && table.entryAt(page) === entry', ''), ['page-splitter', 'writer'], BROKEN],
-    ['a fault that ignores a migration entry', 'faultSteps', replacing('isMigration(entry)', 'false'), ['page-splitter', 'reader'], BROKEN],
-    ['a fault that does not wait on one', 'faultSteps', replacing(/yield WAIT_FOR_MIGRATION;\s*yield UNLOCK.page;/, ''), ['page-splitter', 'reader'], /again and again/],
+    ['a fault without mmap_sem', 'accessSteps', withoutLock('mmap'), ['khugepaged', 'writer'], BROKEN],
+    ['a fault without the PMD lock', 'accessSteps', withoutLock('pmd'), ['splitter', 'writer'], UNLOCKED],
+    ['a fault without its second check of the PMD', 'accessSteps', replacing(/table.pmdAt\(page\) === pmd && table.entryAt\(page\) === entry/, 'true'), ['splitter', 'writer'], STALE],
+    ['a fault without its second check of the PTE', 'accessSteps', replacing(' && table.entryAt(page) === entry', ''), ['page-splitter', 'writer'], BROKEN],
+    ['a fault that ignores a migration entry', 'accessSteps', replacing('isMigration(entry)', 'false'), ['page-splitter', 'reader'], BROKEN],
+    ['a fault that does not wait on one', 'accessSteps', replacing(/yield WAIT_FOR_MIGRATION;\s*yield UNLOCK.page;/, ''), ['page-splitter', 'reader'], /again and again/],
 
     ['a scan for a collapse without mmap_sem', 'collapseAnonymousSteps', withoutLock('mmap', 0), ['khugepaged', 'collapser'], STALE],
     ['a collapse without mmap_sem', 'collapseAnonymousSteps', withoutLock('mmap', 1), ['walker', 'khugepaged'], STALE],

@@ -85,6 +85,16 @@ describe('defrag in fragmented memory', () => {
     expect(total(process, 'anonHugeKb')).toBe(0);
   });
 
+  it.for([
+    ['6.1', 3],
+    ['6.12', 1],
+  ])('on %s, makes %i runs there for a fault without MADV_HUGEPAGE', ([version, runs]) => {
+    const { kernel, process } = mapped({ version, settings: { defrag: 'always' } });
+    kernel.fragment({ unmovable: 1 });
+    process.write(A);
+    expect(kernel.counters().compact_fail).toBe(runs);
+  });
+
   it('succeeds there with kernelcore=, which keeps unmovable pages out of the rest', () => {
     const { kernel, process } = mapped({ boot: 'kernelcore=25%', settings: { defrag: 'always' } });
     kernel.fragment({ unmovable: 1 });
@@ -105,6 +115,23 @@ describe('reclaim', () => {
     kernel.cache('1G');
     process.write(A);
     expect([kernel.counters().pgsteal_direct > 0, total(process, 'anonHugeKb') > 0]).toEqual([reclaims, reclaims]);
+  });
+
+  it('makes kswapd look again a tenth of a second after a run, and then no more', () => {
+    const { kernel, process } = mapped({ size: HUGE, settings: { enabled: 'never' } });
+    let address = A;
+    const reclaimedAfter = (pages, ms) => {
+      const before = kernel.counters().pgsteal_kswapd;
+      process.write(address, pages * PAGE);
+      address += pages * PAGE;
+      kernel.sleep(ms);
+      return kernel.counters().pgsteal_kswapd - before;
+    };
+    kernel.cache('1G');
+    // The first write wakes it. The others stay above the low watermark.
+    const reclaimed = [reclaimedAfter(1, 0), reclaimedAfter(60, 90), reclaimedAfter(0, 20)];
+    kernel.sleep(200);
+    expect([...reclaimed, reclaimedAfter(60, 1000)].map(Boolean)).toEqual([true, false, true, false]);
   });
 
   it('drops page cache before it swaps, and keeps up with the faults', () => {

@@ -62,6 +62,13 @@ static char TakeHugeFault(int vmstat, char* address) {
   return stalled ? 'S' : 'h';
 }
 
+// A tenth of a second after a run, kswapd looks at the free memory again. How many faults fit into that time depends on
+// the speed of the emulator, so the next fault waits until kswapd has gone to sleep for good.
+static void AwaitKswapd(int vmstat) {
+  static long runs_seen;
+  for (long runs; (runs = ReadCounter(vmstat, "pageoutrun ")) != runs_seen; runs_seen = runs) usleep(130000);
+}
+
 // Switches off whatever moves or takes pages on its own schedule.
 static void StopBackgroundWork(void) {
   WriteSetting(VM_FOLDER "compaction_proactiveness", "0");
@@ -163,6 +170,7 @@ int main(int argc, char** argv) {
   char letters[2 * kMostFaults + 1] = {0};
   const int vmstat = open("/proc/vmstat", O_RDONLY);
   TakeHugeFault(vmstat, letters);
+  usleep(1);
   char* regions[] = {MapBlocks(faults, MADV_NORMAL), MapBlocks(faults, MADV_HUGEPAGE)};
   char* small = MapBlocks(2 * faults * small_pages / kBlockPages + 1, MADV_NOHUGEPAGE);
 
@@ -180,7 +188,9 @@ int main(int argc, char** argv) {
   WriteSetting(THP_FOLDER "defrag", argv[1]);
 
   for (size_t fault = 0; fault < 2 * faults; fault++) {
+    AwaitKswapd(vmstat);
     for (size_t page = 0; page < small_pages; page++, small += kPageBytes) *small = 1;
+    AwaitKswapd(vmstat);
     letters[fault] = TakeHugeFault(vmstat, regions[fault / faults] + fault % faults * kBlockBytes);
   }
   printf("%zu %s\n", pages, letters);

@@ -2,8 +2,8 @@
 import { makeFolio } from '../../state/memory/folio';
 import { NO_FRAME, Use } from '../../state/memory/frames';
 import { KernelError } from '../../terms/errors';
+import { LARGEST_CHEAP_ORDER } from '../../terms/geometry';
 import type { System } from '../system';
-import { LARGEST_CHEAP_ORDER } from './scan-history';
 
 /**
  * What an allocation does when no block is free: fail; fail but wake kswapd, which wakes kcompactd; stall for
@@ -17,6 +17,8 @@ export class OutOfMemory extends KernelError {
   }
 }
 
+/** A fault needs at most a page and a page table. */
+export const PAGES_PER_FAULT = 2;
 /** SWAP_CLUSTER_MAX. */
 const RECLAIM_BATCH = 32;
 /** MIN_LRU_BATCH: what the multi-generational LRU reclaims at the least. */
@@ -66,8 +68,10 @@ function takeAbove({ buddy }: System, order: number, watermark: number): number 
 function stallFor(system: System, order: number, effort: 'compaction' | 'direct'): number {
   const { compactor, profile, reclaimer, watermarks } = system;
   let compacted = compactor.compactDirectly(order, true);
+  if (typeof compacted === 'number') return compacted;
+  if (effort === 'compaction' && profile.unadvisedFaultCompactsOnce) return NO_FRAME;
   // The first try is for the local NUMA node alone, and is repeated for all nodes even if there is only one.
-  if (typeof compacted !== 'number') compacted = compactor.compactDirectly(order, true);
+  compacted = compactor.compactDirectly(order, true);
   if (typeof compacted === 'number') return compacted;
   if (effort === 'compaction' && compacted !== 'failed') return NO_FRAME;
 

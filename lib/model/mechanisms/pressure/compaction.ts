@@ -1,11 +1,8 @@
 import { COST_MS } from '../../state/clock';
-import { makeFolio } from '../../state/memory/folio';
 import { NO_FRAME } from '../../state/memory/frames';
 import type { System } from '../system';
+import { CompactionRun, type Ending } from './compaction-run';
 import { Deferral } from './deferral';
-import { FreeScanner } from './free-scanner';
-import { migrate } from './migrate';
-import { MigrateScanner } from './migrate-scanner';
 import { type Scan, ScanHistory } from './scan-history';
 
 /** compact_gap: the free pages that compaction needs, to hold both the block and the pages moved out of it. */
@@ -45,16 +42,21 @@ export class Compactor {
       trace?.note('compaction', 'too-little-free', 'no compaction: too little memory is free to move pages into');
       return 'too-little-free';
     }
-    const head = isPutOff ? NO_FRAME : this.#run(order, isHurried, true);
     counters.add('compact_stall');
-    counters.add(head === NO_FRAME ? 'compact_fail' : 'compact_success');
     if (isPutOff) {
+      counters.add('compact_fail');
       trace?.note('compaction', 'deferred', 'no compaction: it failed a moment ago');
       return 'deferred';
     }
-    this.#hasExhaustedScan = head === NO_FRAME;
-    if (head !== NO_FRAME) this.#deferral.noteSuccess(order, true);
-    else if (!isHurried) this.#deferral.noteFailure(order);
+    const { ending, head } = this.#run(order, isHurried, true);
+    counters.add(head === NO_FRAME ? 'compact_fail' : 'compact_success');
+    if (head !== NO_FRAME) {
+      this.#hasExhaustedScan = false;
+      this.#deferral.noteSuccess(order, true);
+    } else if (ending === 'exhausted') {
+      this.#hasExhaustedScan = true;
+      if (!isHurried) this.#deferral.noteFailure(order);
+    }
     return head === NO_FRAME ? 'failed' : head;
   }
 
@@ -64,15 +66,17 @@ export class Compactor {
 
   /** kcompactd_do_work: makes one block of the order that was asked for, and sleeps again. */
   runKcompactd(): void {
-    const { buddy, counters } = this.#system;
+    const { buddy, counters, cpuList } = this.#system;
     const order = this.#kcompactdOrder;
     this.#kcompactdOrder = 0;
     if (order === 0 || buddy.hasBlock(order) || this.shortfall(order) > 0) return;
     counters.add('compact_daemon_wake');
     if (this.#deferral.putsOff(order)) return;
-    this.#run(order, false, false);
-    if (buddy.hasBlock(order)) this.#deferral.noteSuccess(order, false);
-    else this.#deferral.noteFailure(order);
+    const { ending } = this.#run(order, false, false);
+    if (ending === 'compacted') this.#deferral.noteSuccess(order, false);
+    if (ending !== 'exhausted') return;
+    cpuList.drain();
+    this.#deferral.noteFailure(order);
   }
 
   /** reset_isolation_suitable. */
@@ -82,30 +86,19 @@ export class Compactor {
     this.#history.forget();
   }
 
-  /** compact_zone. Returns the block that a direct run takes for its caller, or NO_FRAME. */
-  #run(order: number, isHurried: boolean, isDirect: boolean): number {
-    const system = this.#system;
-    const { buddy, clock, cpuList, profile, trace } = system;
+  /** Returns how the run ended, and the block that a direct one takes for its caller, or NO_FRAME. */
+  #run(order: number, isHurried: boolean, isDirect: boolean): { ending: Ending; head: number } {
+    const { buddy, clock, trace } = this.#system;
     const history = this.#history;
     buddy.listAllMemory();
     if (this.#deferral.isStartingAfresh(order)) this.forgetExhaustedScan();
-    const { migrateFrom: migrateAt, freeFrom: freeAt } = history;
-    const scan: Scan = { history, order, isHurried, migrateAt, freeAt, scannedPages: 0, movedPages: 0 };
-    const [sources, targets] = [new MigrateScanner(system, scan), new FreeScanner(system, scan)];
-    for (let haveMet = false; !haveMet && !buddy.hasBlock(order);) {
-      const folios = sources.nextFolios();
-      haveMet = folios.length === 0 || !this.#move(scan, folios, targets);
-      cpuList.drain();
-      if (haveMet) history.rewind();
-    }
-    const succeeded = buddy.hasBlock(order);
-    const head = succeeded && isDirect ? buddy.allocate(order, true) : NO_FRAME;
-    // The block went straight to the caller and was never seen free. So the run goes on for one more batch, whose
-    // pages stay on the CPU's list. If that empties a pageblock too, the next run finds two.
-    if (head !== NO_FRAME && profile.compactionOvershoots && !buddy.hasBlock(order)) {
-      this.#move(scan, sources.nextFolios(true), targets);
-    }
+    const progress = { ...history.startingPoints(isHurried), failedShortcuts: 0, scannedPages: 0, movedPages: 0 };
+    const scan: Scan = { history, order, isDirect, isHurried, ...progress };
+    const run = new CompactionRun(this.#system, scan);
+    const ending = run.finish();
+    const head = isDirect && run.captured === NO_FRAME ? buddy.allocate(order, true) : run.captured;
 
+    const succeeded = head !== NO_FRAME || ending === 'compacted';
     const reason = succeeded ? 'compacted' : 'failed';
     const result = succeeded ? 'freed a block' : 'freed no block: it found nothing more to move, or nowhere to put it';
     const work = `moved ${scan.movedPages} pages and ${result}`;
@@ -114,24 +107,6 @@ export class Compactor {
       trace?.stall('compaction', reason, `direct compaction, which ${work}`, ms);
       clock.stall(ms);
     } else trace?.note('compaction', reason, `kcompactd ${work}`);
-    return head;
-  }
-
-  /** Returns false if it runs out of free frames. */
-  #move(scan: Scan, folios: readonly number[], targets: FreeScanner): boolean {
-    const system = this.#system;
-    const { counters, frames } = system;
-    for (const head of folios) {
-      const [order, pages] = [frames.orderOf(head), frames.pagesOf(head)];
-      const target = targets.take(order);
-      if (target === NO_FRAME) {
-        counters.add('pgmigrate_fail', pages);
-        return false;
-      }
-      migrate(system, head, makeFolio(system, target, order, frames.useOf(head)), order === 0);
-      scan.movedPages += pages;
-      counters.add('compact_isolated', 2 * pages);
-    }
-    return true;
+    return { ending, head };
   }
 }

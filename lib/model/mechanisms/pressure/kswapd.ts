@@ -9,6 +9,9 @@ const FIRST_PRIORITY = 12;
 /** set_initial_priority: the multi-generational LRU starts here, unless that is more than the high watermark. */
 const GENERATION_PRIORITY = 6;
 
+/** How long after a run kswapd looks once more, before it sleeps for good. */
+const NAP_MS = 100;
+
 /** The daemon that reclaims in the background. It is also the usual way in which kcompactd is woken. */
 export class Kswapd {
   readonly #system: System;
@@ -17,9 +20,15 @@ export class Kswapd {
   #order = 0;
   /** Runs in a row that freed nothing. */
   #failures = 0;
+  #napEndsAtMs = Infinity;
 
   constructor(system: System) {
     this.#system = system;
+  }
+
+  /** Nothing but a lack of free memory can wake it. */
+  get isFastAsleep(): boolean {
+    return !this.#isAwake && this.#napEndsAtMs === Infinity;
   }
 
   /** wakeup_kswapd. */
@@ -36,14 +45,14 @@ export class Kswapd {
   /** Whether it is awake, with work that it does as fast as a program faults. Swapping is slower, and waits. */
   canKeepUp(): boolean {
     const { pageCache, swap } = this.#system;
-    return this.#isWanted() && (this.#wanted() <= pageCache.pages || (this.#order > 0 && swap.isFull));
+    return this.isWanted() && (this.#wanted() <= pageCache.pages || (this.#order > 0 && swap.isFull));
   }
 
   /** balance_pgdat. It calls kcompactd only after freeing the room that compaction needs, however much was free. */
   run(): void {
-    if (!this.#isWanted()) return;
-    const { compactor } = this.#system;
+    const { clock, compactor } = this.#system;
     const order = this.#order;
+    this.#napEndsAtMs = Infinity;
     // Once reclaim has proved hopeless, a request goes straight to kcompactd.
     if (this.#failures >= MOST_FAILURES) compactor.wakeKcompactd(order);
     else if (!this.#isBalanced(0)) {
@@ -52,6 +61,7 @@ export class Kswapd {
       if (this.#isBalanced(freed)) {
         compactor.forgetExhaustedScan();
         compactor.wakeKcompactd(order);
+        this.#napEndsAtMs = clock.nowMs + NAP_MS;
       }
     }
     this.#isAwake = false;
@@ -63,9 +73,10 @@ export class Kswapd {
     return this.#report(this.#system.reclaimer.reclaim(pages));
   }
 
-  /** Every allocation that leaves less than the low watermark wakes it too. */
-  #isWanted(): boolean {
-    return this.#isAwake || this.#system.buddy.freePages < this.#system.watermarks.low;
+  /** The end of its nap wakes it too, and so does every allocation that leaves less than the low watermark. */
+  isWanted(): boolean {
+    const { buddy, clock, watermarks } = this.#system;
+    return this.#isAwake || clock.nowMs >= this.#napEndsAtMs || buddy.freePages < watermarks.low;
   }
 
   #wanted(freed = 0): number {

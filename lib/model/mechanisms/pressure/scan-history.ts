@@ -2,14 +2,15 @@ import type { Geometry } from '../../terms/geometry';
 
 /** COMPACT_CLUSTER_MAX: pages are moved this many at a time, and a hurried search looks at one frame in this many. */
 export const BATCH_PAGES = 32;
-/** PAGE_ALLOC_COSTLY_ORDER: the kernel soon gives up on a larger block, and takes shortcuts in looking for one. */
-export const LARGEST_CHEAP_ORDER = 3;
 
 /** What compaction's two scanners remember from one run to the next. Positions are the first frames of pageblocks. */
 export class ScanHistory {
-  migrateFrom = 0;
+  /** A hurried run passes over much, so thorough runs keep a place of their own. */
+  readonly migrateFrom = { hurried: 0, thorough: 0 };
   freeFrom: number;
   readonly lastPageblock: number;
+  /** Whether the visits have ever been forgotten. */
+  hasForgotten = false;
   /** PG_migrate_skip: the pageblocks that either scanner has been through, and that both now pass over. */
   readonly #visited: Uint8Array;
   readonly #hugeOrder: number;
@@ -29,17 +30,30 @@ export class ScanHistory {
   }
 
   /** update_cached_migrate. Linux rounds up past the next pageblock too, which is left for the next pass. */
-  resumeAfter(pageblock: number): void {
-    this.migrateFrom = Math.max(this.migrateFrom, pageblock + (2 << this.#hugeOrder));
+  resumeAfter(pageblock: number, isHurried: boolean): void {
+    const { migrateFrom } = this;
+    const next = pageblock + (2 << this.#hugeOrder);
+    migrateFrom.hurried = Math.max(migrateFrom.hurried, next);
+    if (!isHurried) migrateFrom.thorough = Math.max(migrateFrom.thorough, next);
+  }
+
+  /** Where a new run's two scanners start. One that has left memory starts from its end again. */
+  startingPoints(isHurried: boolean): { migrateAt: number; freeAt: number } {
+    const { migrateFrom } = this;
+    const kind = isHurried ? 'hurried' : 'thorough';
+    if (migrateFrom[kind] > this.lastPageblock) migrateFrom.hurried = migrateFrom.thorough = 0;
+    if (this.freeFrom < 0) this.freeFrom = this.lastPageblock;
+    return { migrateAt: migrateFrom[kind], freeAt: this.freeFrom };
   }
 
   rewind(): void {
-    this.migrateFrom = 0;
+    this.migrateFrom.hurried = this.migrateFrom.thorough = 0;
     this.freeFrom = this.lastPageblock;
   }
 
   forget(): void {
     this.#visited.fill(0);
+    this.hasForgotten = true;
     this.rewind();
   }
 }
@@ -48,11 +62,20 @@ export class ScanHistory {
 export interface Scan {
   readonly history: ScanHistory;
   readonly order: number;
-  /** MIGRATE_ASYNC: a program is waiting, so whatever does not look promising is passed over. */
+  /** An allocation waits for the run. Otherwise it is kcompactd's. */
+  readonly isDirect: boolean;
+  /** MIGRATE_ASYNC: whatever does not look promising is passed over. */
   readonly isHurried: boolean;
-  /** The next pageblock of each scanner. */
+  /** The next frame of each scanner. */
   migrateAt: number;
   freeAt: number;
+  /** Searches of the free lists in a row, by either scanner, that found nothing. */
+  failedShortcuts: number;
   scannedPages: number;
   movedPages: number;
+}
+
+/** How many entries of the free lists a search may look at. Each failure halves it. */
+export function shortcutBudget({ failedShortcuts }: Scan): number {
+  return Math.floor(BATCH_PAGES / 2 ** failedShortcuts) + 1;
 }

@@ -62,12 +62,18 @@ export class Buddy {
     else frames.use.fill(Use.Free, frame, frame + (1 << order));
     for (; order < this.#geometry.maxOrder; order++) {
       const buddy = frame ^ (1 << order);
-      if (buddy >= frames.count || frames.use[buddy] !== Use.FreeHead || frames.order[buddy] !== order) break;
-      if (this.mobilityAt(buddy) !== this.mobilityAt(frame)) break;
+      if (!this.#isFreeBlock(buddy, order) || this.mobilityAt(buddy) !== this.mobilityAt(frame)) break;
       this.#unlink(buddy);
       frame &= buddy;
     }
     this.#link(frame, order);
+    // A block that may soon be part of one four times its size is the last to be handed out.
+    if (
+      order < this.#geometry.maxOrder - 1 &&
+      this.#isFreeBlock(blockStart(frame, order + 1) ^ (2 << order), order + 1)
+    ) {
+      this.#lists.rotateBack(order * MOBILITIES + this.mobilityAt(frame));
+    }
   }
 
   /** Takes the first 2^order frames of the free block at `frame`, and leaves the rest free. */
@@ -112,19 +118,31 @@ export class Buddy {
     return unlisted >= 1 << order || this.#lists.lengths.subarray(order * MOBILITIES).some(Boolean);
   }
 
+  /** The order of the block from which the next small movable page comes, or -1 if its own lists have none. */
+  smallestMovableOrder(): number {
+    let order = 0;
+    while (order <= this.#geometry.maxOrder && this.movableBlocks(order) === 0) order++;
+    return order <= this.#geometry.maxOrder ? order : -1;
+  }
+
   /** The length of the list that compaction searches for free frames. */
   movableBlocks(order: number): number {
     return this.#lists.lengths[this.#highestMovableList(order)]!;
   }
 
-  /** The oldest block of that list, which becomes its newest, so that the next search starts after it. */
-  rotateMovable(order: number): number {
+  /** The block at the back of that list, which comes to its front. */
+  bringMovableForward(order: number): number {
     return this.#lists.rotate(this.#highestMovableList(order));
   }
 
-  /** A wanted block among the `most` newest of that list, or NO_FRAME. */
-  findMovable(order: number, most: number, isWanted: (frame: number) => boolean): number {
-    return this.#lists.find(this.#highestMovableList(order), most, isWanted);
+  /** The block at the front of that list, which goes to its back. */
+  sendMovableBack(order: number): number {
+    return this.#lists.rotateBack(this.#highestMovableList(order));
+  }
+
+  /** Turns that list until the block at `frame` is at its front. */
+  startMovableAt(order: number, frame: number): void {
+    this.#lists.rotateTo(this.#highestMovableList(order), frame);
   }
 
   /** Call before walking physical memory. */
@@ -142,6 +160,11 @@ export class Buddy {
     for (const head of freeHeads) this.#unlink(head);
     this.#mobilityOfBlock[start >> this.#geometry.hugeOrder] = mobility;
     for (const head of freeHeads) this.#link(head, frames.orderOf(head));
+  }
+
+  #isFreeBlock(frame: number, order: number): boolean {
+    const frames = this.#frames;
+    return frame < frames.count && frames.use[frame] === Use.FreeHead && frames.order[frame] === order;
   }
 
   #hasMovableZone(): boolean {

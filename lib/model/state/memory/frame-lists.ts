@@ -27,13 +27,16 @@ export class FrameLists {
     return (this.#newest[list] = this.#newer[this.#newest[list]!]!);
   }
 
-  /** Looks at up to `most` frames, newest first. One that is wanted becomes the newest, so the others go last. */
-  find(list: number, most: number, isWanted: (frame: number) => boolean): number {
-    let frame = this.#newest[list]!;
-    for (let left = Math.min(most, this.lengths[list]!); left > 0; left--, frame = this.#older[frame]!) {
-      if (isWanted(frame)) return (this.#newest[list] = frame);
-    }
-    return NO_FRAME;
+  /** Makes the newest frame the oldest, and returns it. The list must not be empty. */
+  rotateBack(list: number): number {
+    const frame = this.#newest[list]!;
+    this.#newest[list] = this.#older[frame]!;
+    return frame;
+  }
+
+  /** Makes a frame of the list its newest, without changing which frame follows which. */
+  rotateTo(list: number, frame: number): void {
+    this.#newest[list] = frame;
   }
 
   add(list: number, frame: number): void {
