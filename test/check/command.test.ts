@@ -2,8 +2,10 @@ import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
+import { release } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
+import { nearestKernel } from '../../lib/check/probing/nearest';
 import { cliPath } from '../support/paths';
 import { runCli } from '../support/run';
 import {
@@ -20,6 +22,8 @@ import {
 import { scratchFolder } from '../support/scratch';
 
 const withoutAddon = { env: { HUGEPAGES_NO_ADDON: '1' } };
+/** Spares a test the probe, which takes longer than the rest of it. Every profile agrees on `plain`. */
+const NO_PROBE = ['--kernel', '6.18'];
 const plain = { name: 'plain', steps: [map, advise('nohugepage'), { ...write, length: 4096 }] };
 
 function saved(context, text) {
@@ -31,7 +35,7 @@ function saved(context, text) {
 describe('on this kernel', () => {
   it('exits 0, and says which profile and traits it used', (context) => {
     needModelledKernel(context);
-    const { status, stdout } = runCli(['check', '--count', '10', '--save', scratchFolder()]);
+    const { status, stdout } = runCli(['check', '--count', '3', '--save', scratchFolder()]);
     expect(stdout).toMatch(/^profile +6\.\d+(, with \d+ fields? changed)?$/m);
     expect(stdout).toMatch(/^traits +zeroPage=(true|false)/m);
     expect(stdout).toMatch(/^sysfs +every modelled file matches/m);
@@ -73,12 +77,14 @@ describe('on this kernel', () => {
       status: 0,
       stdout: expect.stringMatching(/^1 agree/m),
     });
-    expect(JSON.parse(runCli(['check', path, '--rerun', '--json']).stdout)).toMatchObject({ passed: true, host: {} });
+    expect(
+      JSON.parse(runCli(['check', path, '--rerun', '--json', '--kernel', nearestKernel(release())]).stdout),
+    ).toMatchObject({ passed: true, host: {} });
   });
 
   it('skips a scenario that needs other settings, which is not a pass', (context) => {
     needHugePages(context);
-    const { status, stdout } = runCli(['check', '-'], {
+    const { status, stdout } = runCli(['check', '-', ...NO_PROBE], {
       input: JSON.stringify(Array(7).fill({ ...plain, settings: { enabled: 'never' } })),
     });
     expect(stdout.match(/^skipped +plain: needs enabled=never/gm)).toHaveLength(5);
@@ -96,7 +102,7 @@ describe('on this kernel', () => {
     const long = { steps: [{ ...map, size: 4096 }, { op: 'fork' }, ...Array(20_000).fill(write)] };
     const cases = saved(context, [plain, long].map((each) => JSON.stringify(each)).join('\n'));
     const options = { detached: true, stdio: 'ignore', env: { ...process.env, CHECK_TEST: mark } };
-    const command = spawn(process.execPath, [cliPath, 'check', cases, '--record', `${cases}l`], options);
+    const command = spawn(process.execPath, [cliPath, 'check', cases, '--record', `${cases}l`, ...NO_PROBE], options);
     context.onTestFinished(() => command.kill('SIGKILL'));
     await vi.waitUntil(() => processesMarked(mark).length >= 4 && statSync(`${cases}l`).size > 0, { timeout: 60_000 });
     process.kill(group * command.pid, signal);

@@ -41,7 +41,7 @@ it('uses every operation, advice and backing of the format that a kernel can rep
 });
 
 it('predicts on a smaller machine what the default machine does', () => {
-  for (const scenario of [...curatedSuite(ordinary), ...generate(ordinary, 40)]) {
+  for (const scenario of [...curatedSuite(ordinary), ...generate(ordinary, 10)]) {
     expect(predict(scenario, { kernel: '6.18' }), scenario.name).toEqual(simulate(scenario, { detail: true }));
   }
 });

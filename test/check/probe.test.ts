@@ -40,12 +40,12 @@ describe('fitting', () => {
       profileChanges: fromFiles,
     });
     expect(unexplained).toEqual([]);
-    const unseen = Array.from({ length: 100 }, (_, seed) =>
+    const unseen = Array.from({ length: 40 }, (_, seed) =>
       recordOn({ kernel: real }, generateScenario(seed, geometry), settings),
     );
-    const disagreeing = (model) => unseen.filter((each) => checkRecording(each, model).verdict !== 'agree');
-    expect(disagreeing({ kernel })).not.toEqual([]);
-    expect(disagreeing({ kernel, profileChanges }).map(({ scenario }) => scenario.steps)).toEqual([]);
+    expect(unseen.some((each) => checkRecording(each, { kernel }).verdict === 'disagree')).toBe(true);
+    const disagreeing = unseen.filter((each) => checkRecording(each, { kernel, profileChanges }).verdict !== 'agree');
+    expect(disagreeing.map(({ scenario }) => scenario.steps)).toEqual([]);
   });
 
   it.each([

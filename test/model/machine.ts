@@ -1,21 +1,10 @@
-import { expect, onTestFinished } from 'vitest';
-import { Kernel, KernelError } from '../../lib/model';
+import { onTestFinished } from 'vitest';
+import { KiB } from '../../lib/common/sizes';
+import { Kernel } from '../../lib/model';
+import { total } from './support';
 
-export const KiB = 1024;
-export const MiB = 1024 * KiB;
-export const PAGE = 4 * KiB;
-export const HUGE = 2 * MiB;
-
-/** The errno of a call that must fail. */
-export function errnoOf(call) {
-  try {
-    call();
-  } catch (error) {
-    expect(error).toBeInstanceOf(KernelError);
-    return error.errno;
-  }
-  expect.unreachable('the call succeeded');
-}
+export { KiB, MiB } from '../../lib/common/sizes';
+export { errnoOf, HUGE, PAGE } from './support';
 
 /** The smallest kernel that boots with huge pages on, with one process. Its invariants are checked after the test. */
 export function testMachine(version, settings = {}, options = {}) {
@@ -50,7 +39,7 @@ export function testMachine(version, settings = {}, options = {}) {
     work();
     return Object.fromEntries(Object.entries(kernel.counters()).map(([name, value]) => [name, value - before[name]]));
   };
-  const total = (field, owner = process) => owner.mappings().reduce((sum, mapping) => sum + mapping[field] * KiB, 0);
+  const bytesOf = (field, owner = process) => total(owner, field) * KiB;
   return {
     kernel,
     process,
@@ -58,9 +47,9 @@ export function testMachine(version, settings = {}, options = {}) {
     fill,
     fillSmall,
     counting,
-    rss: (owner) => total('rssKb', owner),
-    huge: (owner) => total('anonHugeKb', owner) + total('shmemPmdKb', owner),
-    swapped: (owner) => total('swapKb', owner),
+    rss: (owner) => bytesOf('rssKb', owner),
+    huge: (owner) => bytesOf('anonHugeKb', owner) + bytesOf('shmemPmdKb', owner),
+    swapped: (owner) => bytesOf('swapKb', owner),
     pageAt: (address, owner = process) => kernel.page(owner.followPage(address)),
     knob: (path) => Number(kernel.readSysfs(path)),
   };

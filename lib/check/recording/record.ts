@@ -75,6 +75,7 @@ export async function recordWith(runner: Runner, scenario: Scenario, model: Mode
 export async function record(scenario: Scenario, options: RecordOptions = {}): Promise<Recording> {
   const valid = validateScenario(scenario);
   return withRunner(async (runner) => {
+    runner.layOut(valid); // A refusal need not wait for the probe.
     const { model } = await probe(runner, nearestKernel(runner.testbed.release));
     return recordWith(runner, valid, model);
   }, options.signal);

@@ -87,15 +87,21 @@ export class Runner {
     this.#supervisor = new Supervisor();
   }
 
+  /** Throws ERR_HUGEPAGES_SKIPPED for a scenario that cannot run on this machine. */
+  layOut(scenario: Scenario): Layout {
+    const layout = new Layout(scenario.steps, this.testbed);
+    const reason = refusal(scenario, layout, this.testbed, this.controller);
+    if (reason !== undefined) throw skipped(reason);
+    return layout;
+  }
+
   /**
    * One run, with every thp_ and compact_ counter. Throws ERR_HUGEPAGES_SKIPPED for what cannot run here.
    *
    * @param noisy Gains each counter that moves between steps, which only another process can cause.
    */
   async run(scenario: Scenario, noisy = new Set<string>()): Promise<Observation[]> {
-    const layout = new Layout(scenario.steps, this.testbed);
-    const reason = refusal(scenario, layout, this.testbed, this.controller);
-    if (reason !== undefined) throw skipped(reason);
+    const layout = this.layOut(scenario);
     const [subject] = await this.#supervisor.ask<Subject>(`begin ${layout.arenaBytes} ${this.testbed.hugePageBytes}`);
     try {
       await this.controller?.prepare(scenario);

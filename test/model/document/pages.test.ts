@@ -41,12 +41,14 @@ describe.each(KERNEL_VERSIONS)('references and splits, on %s', (version) => {
     expect([orderOf(fill()), orderOf(fill(HUGE, { backing: 'hugetlb' }))]).toEqual([0, 9]);
   });
 
-  it('a PMD can always be split: pinned, shared, and with no memory free', () => {
+  it('a PMD can always be split: pinned or shared, and with memory full, since the split allocates nothing', () => {
     const { fill, huge, kernel, process } = testMachine(version);
     const address = fill(2 * HUGE);
     const child = process.fork();
     kernel.getPageUnlessZero(process.followPage(address));
+    kernel.cache(kernel.freeBytes);
     const freeBytes = kernel.freeBytes;
+    expect(freeBytes, 'only the low watermark is free').toBeLessThan(20 * HUGE);
     process.mprotect(address + HUGE - PAGE, 2 * PAGE, 'r');
     expect([huge(), huge(child), kernel.freeBytes]).toEqual([0, 2 * HUGE, freeBytes]);
   });

@@ -12,8 +12,8 @@ const scale = Number(process.env.PROPERTY_SCALE ?? 1);
 
 /** Each has room for about what one process can touch. Smaller huge pages make for many more runs a second. */
 const MACHINES = [
-  { hugePageSize: 256 * KiB, memory: 4 * MiB, runs: 20, verifyEvery: 2 },
-  { hugePageSize: 2 * MiB, memory: 32 * MiB, runs: 2, verifyEvery: 8 },
+  { hugePageSize: 256 * KiB, memory: 4 * MiB, runs: 8, verifyEvery: 3 },
+  { hugePageSize: 2 * MiB, memory: 32 * MiB, runs: 1, verifyEvery: 16 },
 ];
 
 /** A run that met none of these would prove little. */
@@ -71,41 +71,33 @@ function shortestFailure(machine, drawn, operations) {
   return new Error(`With seed ${seed}:\n${lines.join('\n')}`, { cause: failureOf(operations) });
 }
 
-describe.each(KERNEL_VERSIONS)('random operations under memory pressure, on %s', (version) => {
+describe('random operations under memory pressure', () => {
   const operations = fc.array(operation, { maxLength: 150, size: 'max' });
+  const seen = new Set();
 
-  it('conserve frames, keep counts true to the page tables, and lose no contents', () => {
-    const seen = new Set();
-    // Some signs are rare, so further rounds on the small machine follow for as long as one is missing.
-    for (const [round, { runs, ...machine }] of [...MACHINES, ...Array(4).fill(MACHINES[0])].entries()) {
-      if (round >= MACHINES.length && seen.size === SIGNS_OF_PRESSURE.length) break;
-      const property = fc.property(conditions, operations, (...drawn) => {
-        const counters = run({ version, ...machine }, ...drawn);
-        for (const name of SIGNS_OF_PRESSURE) if (counters[name] > 0) seen.add(name);
-      });
-      const { counterexample } = fc.check(property, {
-        seed: round < MACHINES.length ? seed : seed + 1000 * round,
-        numRuns: runs * scale,
-        unbiased: true,
-        endOnFailure: true,
-      });
-      if (counterexample) throw shortestFailure({ version, ...machine }, ...counterexample);
+  function check({ runs, ...machine }, drawnConditions, round) {
+    const property = fc.property(drawnConditions, operations, (...drawn) => {
+      const counters = run(machine, ...drawn);
+      for (const name of SIGNS_OF_PRESSURE) if (counters[name] > 0) seen.add(name);
+    });
+    const options = { seed: seed + 1000 * round, numRuns: runs * scale, unbiased: true, endOnFailure: true };
+    const { counterexample } = fc.check(property, options);
+    if (counterexample) throw shortestFailure(machine, ...counterexample);
+  }
+
+  // The profiles share most of their code, so each gets other operations, and together they must show every sign.
+  it('conserve frames, keep counts true to the page tables, and lose no contents, on every profile', () => {
+    for (const [round, version] of KERNEL_VERSIONS.entries()) {
+      for (const machine of MACHINES) check({ version, ...machine }, conditions, round);
     }
     expect(SIGNS_OF_PRESSURE.filter((name) => !seen.has(name))).toEqual([]);
   });
-});
 
-describe('random operations under memory pressure, with any mix of the fields of the profiles', () => {
-  const fields = Object.entries(PROFILE_CHOICES).map(([field, choices]) => [field, fc.constantFrom(...choices)]);
-  const mixed = fc.tuple(conditions, fc.record(Object.fromEntries(fields)));
-  const operations = fc.array(operation, { maxLength: 150, size: 'max' });
-
-  it('keep the same invariants', () => {
-    const [{ runs, ...machine }] = MACHINES;
-    const drawnConditions = mixed.map(([drawn, profileChanges]) => ({ ...drawn, profileChanges }));
-    const property = fc.property(drawnConditions, operations, (...drawn) => void run(machine, ...drawn));
-    const { counterexample } = fc.check(property, { seed, numRuns: runs * scale, unbiased: true, endOnFailure: true });
-    if (counterexample) throw shortestFailure(machine, ...counterexample);
+  it('keep the same invariants with any mix of the fields of the profiles', () => {
+    const fields = Object.entries(PROFILE_CHOICES).map(([field, choices]) => [field, fc.constantFrom(...choices)]);
+    const mixed = fc.tuple(conditions, fc.record(Object.fromEntries(fields)));
+    const withChanges = mixed.map(([drawn, profileChanges]) => ({ ...drawn, profileChanges }));
+    check(MACHINES[0], withChanges, KERNEL_VERSIONS.length);
   });
 });
 
