@@ -71,18 +71,23 @@ function start({ flags }: Variant): { ms: number; rssBytes: number } {
 }
 
 export function judgeStart(): NamedVerdict[] {
-  const ours = [register, requiredRegister];
+  // The same flag with a file that does nothing shows what Node itself spends on the flag.
+  const pairs = [register, requiredRegister].map((ours) => ({
+    ours,
+    empty: { ...ours, flags: [ours.flags[0]!, subject('empty')] },
+  }));
+  const all = [stock, ...pairs.flatMap(({ ours, empty }) => [ours, empty])];
   const rounds = Array.from(
     { length: START_ROUNDS },
-    (_, round) => new Map(inTurn([stock, ...ours], round).map((variant) => [variant, start(variant)])),
+    (_, round) => new Map(inTurn(all, round).map((variant) => [variant, start(variant)])),
   );
-  return ours.map((variant) => {
-    const more = (field: 'ms' | 'rssBytes'): number =>
-      median(rounds.map((round) => round.get(variant)![field] - round.get(stock)![field]));
-    return {
-      name: `\`node -e 0\` with \`${variant.flags[0]}\``,
-      text: `${more('ms').toFixed(1)} ms and ${formatBytes(more('rssBytes'))} more (under 10 ms and 6 MiB)`,
-      met: more('ms') < 10 && more('rssBytes') < 6 * MiB,
-    };
-  });
+  const more = (variant: Variant, field: 'ms' | 'rssBytes'): number =>
+    median(rounds.map((round) => round.get(variant)![field] - round.get(stock)![field]));
+  return pairs.map(({ ours, empty }) => ({
+    name: `\`node -e 0\` with \`${ours.flags[0]}\``,
+    text:
+      `${more(ours, 'ms').toFixed(1)} ms and ${formatBytes(more(ours, 'rssBytes'))} more (under 10 ms and 6 MiB); ` +
+      `an empty module takes ${more(empty, 'ms').toFixed(1)} ms`,
+    met: more(ours, 'ms') < 10 && more(ours, 'rssBytes') < 6 * MiB,
+  }));
 }

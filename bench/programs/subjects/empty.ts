@@ -1,0 +1,2 @@
+// It does nothing, to show what loading any module costs.
+export {};
