@@ -93,22 +93,25 @@ std::optional<Range> PageHeap::Grow(size_t bytes, size_t alignment, Reuse reuse)
     const Range place{AlignUp(longest.start, alignment), bytes};
     const Range extension = Range::Between(longest.end(), AlignUp(place.end(), page_bytes()));
     if (place.start < longest.end() && !extension.empty() && addresses_.TakeAt(extension)) {
-      AddPages(extension);
+      AddPages(extension, bytes);
       return place;
     }
   }
   const auto pages = addresses_.Take(AlignUp(bytes, page_bytes()));
   if (!pages) return std::nullopt;
-  AddPages(*pages);
+  AddPages(*pages, bytes);
   return Range{pages->start, bytes};
 }
 
-void PageHeap::AddPages(Range pages) {
+void PageHeap::AddPages(Range pages, size_t asked_bytes) {
   for (uintptr_t start = pages.start; start < pages.end(); start += page_bytes()) pages_.emplace(start, Page{});
   free_.Add(pages);
   const size_t regretted_bytes = std::min(pages.bytes, turned_away_bytes_);
   turned_away_bytes_ -= regretted_bytes;
-  cache_limit_bytes_ += regretted_bytes;
+  // A loop takes turns between two of its buffers, because the last one is seldom collected in time.
+  if (regretted_bytes > 0) {
+    cache_limit_bytes_ = std::max(cache_limit_bytes_ + regretted_bytes, 2 * AlignUp(asked_bytes, page_bytes()));
+  }
 }
 
 void PageHeap::Retire(Range range) {

@@ -87,7 +87,7 @@ class PageHeap {
 
   // Adds to `free_` until it has a place for `bytes`, and returns that place.
   std::optional<Range> Grow(size_t bytes, size_t alignment, Reuse reuse);
-  void AddPages(Range pages);
+  void AddPages(Range pages, size_t asked_bytes);
   // Caches the pages whose last live bytes were in `range`, and releases those that the cache has no room for.
   void CacheEmptied(Range range);
   // Lets the kernel take the pages if it needs them. With `may_wait`, the last of them is offered on a later call.

@@ -91,6 +91,12 @@ TEST_CASE_FIXTURE(Heap, "what a stale view writes after a trim is gone before th
   CHECK(Holds(Allocate({4 * kMiB}).data, 0));
 }
 
+TEST_CASE_FIXTURE(Heap, "the cache has room for two of a loop's buffers once it has missed one") {
+  Collect(Filled(100 * kMiB, 1));
+  for (const Block& block : {Filled(100 * kMiB, 1), Filled(100 * kMiB, 1)}) Collect(block);
+  CHECK(allocator.stats().cached_bytes == 200 * kMiB);
+}
+
 TEST_CASE_FIXTURE(Heap, "the cache grows to the size of a loop, and is empty after idling") {
   Collect(Filled(100 * kMiB, 1));
   CHECK(allocator.stats().cached_bytes == 64 * kMiB);
