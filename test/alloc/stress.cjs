@@ -9,7 +9,8 @@ const { isMainThread, Worker, workerData } = require('node:worker_threads');
 const { adopt, alloc, allocAsync, allocShared, allocUnsafe, free, inspect, Pool, stats, trim } = require('hugepages');
 const { parseSmaps } = require('hugepages/host');
 const { Random } = require('#lib/common/random');
-const { holds, MiB, moveThroughStream, settle } = require('./cases/support.cjs');
+const { assertFilled } = require('../support/assertions.cjs');
+const { MiB, moveThroughStream, settle } = require('./cases/support.cjs');
 
 const MOST_LIVE = 200;
 const OPTIONS = [{}, {}, {}, {}, {}, { populate: false }, { colour: true }, { source: 'memalign' }, { huge: false }];
@@ -21,19 +22,22 @@ function samplesOf(view) {
   return [0, view.length >> 1, view.length - 256].map((offset) => view.subarray(offset, offset + 256));
 }
 
+function assertSamples(view, value, what) {
+  for (const sample of samplesOf(view)) assertFilled(sample, value, `a sample of ${what}`);
+}
+
 /** Buffers and objects of Node's own, which share pages with ours under register. */
 class OrdinaryData {
   entries = [];
 
   admit(size, mark) {
     const old = this.entries[mark % 32];
-    assert.ok(!old || samplesOf(old.buffer).every((sample) => holds(sample, old.mark)), 'a Buffer has lost its bytes');
-    assert.ok(!old || old.objects.every((each) => each.mark === old.mark), 'an object has changed');
+    if (old) {
+      assertSamples(old.buffer, old.mark, 'an old Buffer');
+      for (const object of old.objects) assert.equal(object.mark, old.mark);
+    }
     const buffer = Buffer.alloc(size);
-    assert.ok(
-      samplesOf(buffer).every((sample) => holds(sample, 0)),
-      'a new Buffer is not zero',
-    );
+    assertSamples(buffer, 0, 'a new Buffer');
     for (const sample of samplesOf(buffer)) sample.fill(mark);
     this.entries[mark % 32] = { buffer, mark, objects: Array.from({ length: size >> 7 }, () => ({ mark })) };
   }
@@ -63,15 +67,13 @@ class Stress {
   }
 
   admitZeroed(view) {
-    assert.ok(
-      samplesOf(view).every((sample) => holds(sample, 0)),
-      'a new buffer is not zero',
-    );
+    assertSamples(view, 0, 'a new buffer');
     this.admit(view);
   }
 
   check({ view, mark }) {
-    assert.ok(view.length > 0 && samplesOf(view).every((sample) => holds(sample, mark)), 'a buffer has lost its bytes');
+    assert.notEqual(view.length, 0);
+    assertSamples(view, mark, 'a live buffer');
   }
 
   /** Takes a live buffer out, checks it, and unless it is the pool's gives it to `use`. */
@@ -177,9 +179,11 @@ async function main([operations = 1_000_000, seed = 1]) {
   if (process.env.ASAN_OPTIONS) return;
   // The slack is for the stacks and arenas that libc keeps from threads that have ended.
   const heapMiB = (after.register.heapBytes - before.register.heapBytes) / MiB;
-  assert.ok(after.rssMiB - before.rssMiB - heapMiB < 32, 'memory grew');
+  const grownMiB = after.rssMiB - before.rssMiB - heapMiB;
+  assert.ok(grownMiB < 32, `memory grew by ${grownMiB} MiB`);
   // Each huge page that is split around survivors of the heap may add two mappings.
-  assert.ok(after.mappings - before.mappings < (after.register.active ? 100 : 30), 'mappings grew');
+  const newMappings = after.mappings - before.mappings;
+  assert.ok(newMappings < (after.register.active ? 100 : 30), `${newMappings} more mappings`);
 }
 
 if (isMainThread) main(process.argv.slice(2).map(Number));

@@ -45,8 +45,8 @@ describe.for(nodes)('under register on %s', (node) => {
 
   test('--zero-fill-buffers clears reused memory', () => {
     const program = `
-      const { soil, holds } = require(process.argv[1]);
-      soil().then(() => [100, 100_000, 3e6].forEach((size) => assert(holds(Buffer.allocUnsafeSlow(size), 0))));`;
+      const { soil } = require(process.argv[1]), { assertFilled } = require('./test/support/assertions.cjs');
+      soil().then(() => [100, 100_000, 3e6].forEach((size) => assertFilled(Buffer.allocUnsafeSlow(size), 0)));`;
     expectSuccess(runRegistered(node, ['--zero-fill-buffers', '-e', program, casePath('support')]));
   });
 });

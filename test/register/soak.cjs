@@ -10,7 +10,8 @@ const { join } = require('node:path');
 const { setTimeout } = require('node:timers/promises');
 const { Worker } = require('node:worker_threads');
 const { crc32 } = require('node:zlib');
-const { areIntact, holds, KiB, makeObjects, MiB } = require('./cases/support.cjs');
+const { assertFilled } = require('../support/assertions.cjs');
+const { assertIntact, KiB, makeObjects, MiB } = require('./cases/support.cjs');
 
 const CACHED_ENTRIES = 2000;
 const REQUESTS_A_WORKER = 2000;
@@ -30,7 +31,10 @@ function serve() {
     // A hash picks whom to evict, so that lifetimes vary and survivors lie scattered.
     const slot = crc32(String(id)) % CACHED_ENTRIES;
     const evicted = cache[slot];
-    if (evicted) assert.ok(areIntact(evicted.objects) && holds(evicted.bytes, evicted.id % 256));
+    if (evicted) {
+      assertIntact(evicted.objects);
+      assertFilled(evicted.bytes, evicted.id % 256);
+    }
     cache[slot] = entry;
     if (id % REQUESTS_A_WORKER === 0)
       new Worker('Buffer.alloc(5e6, 1); Array.from(Array(1e5), Object)', { eval: true });
@@ -56,7 +60,8 @@ async function start(name, execArgv) {
 
 async function ask({ name, port }, id) {
   const body = await (await fetch(`http://127.0.0.1:${port}/${id}`)).arrayBuffer();
-  assert.ok(body.byteLength === sizeOf(id) && holds(body, id % 256), `response ${id} of ${name} is wrong`);
+  assert.equal(body.byteLength, sizeOf(id));
+  assertFilled(body, id % 256, `response ${id} of ${name}`);
 }
 
 function endPeriod(server) {

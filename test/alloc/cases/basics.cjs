@@ -15,7 +15,8 @@ const {
   Pool,
   readFile,
 } = require('hugepages');
-const { holds, MiB } = require('./support.cjs');
+const { assertAtMost, assertFilled, assertSameBytes } = require('../../support/assertions.cjs');
+const { MiB } = require('./support.cjs');
 
 const SIZES = [0, 1, 63, 4097, 20_000, MiB + 1, 2 * MiB - 1, 2 * MiB, 2 * MiB + 1, 5 * MiB + 3];
 const OPTIONS = [
@@ -43,7 +44,7 @@ module.exports = {
         const buffer = alloc(size, options);
         assert.ok(Buffer.isBuffer(buffer));
         assert.deepEqual([buffer.length, buffer.byteOffset, buffer.buffer.byteLength], [size, 0, size]);
-        assert.ok(holds(buffer, 0), `${size} bytes with ${JSON.stringify(options)}`);
+        assertFilled(buffer, 0, `${size} bytes with ${JSON.stringify(options)}`);
         free(buffer.fill(0xff));
       }
     }
@@ -51,7 +52,7 @@ module.exports = {
 
   'buffers do not overlap'() {
     const buffers = [...SIZES, ...SIZES].map((size, index) => allocUnsafe(size).fill(index + 1));
-    buffers.forEach((buffer, index) => assert.ok(holds(buffer, index + 1)));
+    buffers.forEach((buffer, index) => assertFilled(buffer, index + 1));
   },
 
   'allocArray makes every kind of typed array'() {
@@ -69,7 +70,7 @@ module.exports = {
       const array = allocArray(Type, 300_001);
       assert.ok(array instanceof Type);
       assert.equal(array.length, 300_001);
-      assert.ok(holds(array, 0));
+      assertFilled(array, 0);
       free(array);
     }
   },
@@ -78,7 +79,8 @@ module.exports = {
     for (const size of [0, 100, 3 * MiB, 35 * MiB]) {
       free(allocUnsafe(size).fill(0xff));
       const buffer = await allocAsync(size);
-      assert.ok(buffer.length === size && holds(buffer, 0));
+      assert.equal(buffer.length, size);
+      assertFilled(buffer, 0);
       free(buffer);
     }
   },
@@ -94,18 +96,21 @@ module.exports = {
 
   async 'allocShared is shared with a worker'() {
     const shared = allocShared(6 * MiB);
-    assert.ok(shared.buffer instanceof SharedArrayBuffer && holds(shared, 0));
+    assert.ok(shared.buffer instanceof SharedArrayBuffer);
+    assertFilled(shared, 0);
     await once(
       new Worker('require("node:worker_threads").workerData.fill(7)', { eval: true, workerData: shared }),
       'exit',
     );
-    assert.ok(holds(shared, 7));
+    assertFilled(shared, 7);
     free(shared);
   },
 
   'allocArray makes shared typed arrays'() {
     const counters = allocArray(Int32Array, MiB, { shared: true });
-    assert.ok(counters instanceof Int32Array && counters.buffer instanceof SharedArrayBuffer && holds(counters, 0));
+    assert.ok(counters instanceof Int32Array);
+    assert.ok(counters.buffer instanceof SharedArrayBuffer);
+    assertFilled(counters, 0);
     assert.deepEqual([counters.length, Atomics.add(counters, 5, 2), counters[5]], [MiB, 0, 2]);
     free(counters);
   },
@@ -113,7 +118,7 @@ module.exports = {
   async 'readFile reads a file, and one whose size is not known'() {
     for (const path of [__filename, '/dev/null', ...['/proc/version'].filter(isReadable)]) {
       const contents = await readFile(path);
-      assert.ok(contents.equals(readFileSync(path)), path);
+      assertSameBytes(contents, readFileSync(path), path);
       free(contents);
     }
   },
@@ -126,7 +131,7 @@ module.exports = {
   async 'adopt keeps every byte'() {
     const foreign = Buffer.alloc(9 * MiB, 5);
     assert.equal((await adopt(foreign)).bytes, 9 * MiB);
-    assert.ok(holds(foreign, 5));
+    assertFilled(foreign, 5);
   },
 
   'free detaches nothing, and twice is harmless'() {
@@ -137,7 +142,7 @@ module.exports = {
       free(buffer);
       free(buffer.buffer);
       assert.equal(buffer.length, size);
-      assert.ok(holds(next, 3));
+      assertFilled(next, 3);
       free(next);
     }
   },
@@ -157,7 +162,7 @@ module.exports = {
     ]) {
       assert.throws(() => free(view), { name: 'TypeError', code: 'ERR_INVALID_ARG_VALUE' });
     }
-    assert.ok([ours, foreign, pooled].every((view) => holds(view, 1)));
+    for (const view of [ours, foreign, pooled]) assertFilled(view, 1);
   },
 
   'a buffer equals an ordinary one'() {
@@ -173,7 +178,9 @@ module.exports = {
       new Uint8Array(3),
     ]) {
       const { bytes, residentBytes, hugeBytes, reasons } = inspect(view);
-      assert.ok(hugeBytes <= residentBytes && residentBytes <= bytes && bytes === view.length);
+      assertAtMost(hugeBytes, residentBytes);
+      assertAtMost(residentBytes, bytes);
+      assert.equal(bytes, view.length);
       assert.equal(reasons.length === 0, hugeBytes === bytes);
     }
   },
@@ -181,7 +188,10 @@ module.exports = {
   'a Pool lends, takes back and lends again'() {
     const pool = new Pool();
     const views = SIZES.map((size, index) => pool.alloc(size).fill(index));
-    views.forEach((view, index) => assert.ok(view.length === SIZES[index] && holds(view, index)));
+    views.forEach((view, index) => {
+      assert.equal(view.length, SIZES[index]);
+      assertFilled(view, index);
+    });
     const { slabBytes } = pool.stats();
     views.forEach((view) => pool.free(view));
     SIZES.forEach((size) => pool.alloc(size));

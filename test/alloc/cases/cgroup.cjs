@@ -3,7 +3,8 @@ const assert = require('node:assert/strict');
 const { execFileSync } = require('node:child_process');
 const { join } = require('node:path');
 const { adopt, alloc, allocAsync, free, inspect, stats } = require('hugepages');
-const { field, holds, MiB, need, read } = require('./support.cjs');
+const { assertFilled } = require('../../support/assertions.cjs');
+const { field, MiB, need, read } = require('./support.cjs');
 
 function usedBytes() {
   const stat = read(`/sys/fs/cgroup${/^0::(.*)/m.exec(read('/proc/self/cgroup'))?.[1]}/memory.stat`);
@@ -28,7 +29,7 @@ module.exports = {
 
   'untouched buffers that add up to more than the limit are no danger'() {
     const buffers = Array.from({ length: Math.ceil(limitBytes() / (4 * MiB)) }, () => alloc(8 * MiB));
-    assert.ok(inspect(buffers[0]).residentBytes === 8 * MiB && inspect(buffers.at(-1)).residentBytes === 0);
+    assert.deepEqual([inspect(buffers[0]).residentBytes, inspect(buffers.at(-1)).residentBytes], [8 * MiB, 0]);
     buffers.forEach(free);
   },
 
@@ -59,7 +60,7 @@ module.exports = {
     const size = limitBytes() - usedBytes() - 16 * MiB;
     free(alloc(48 * MiB).fill(1));
     assert.equal(stats().cachedBytes, 48 * MiB);
-    assert.ok(holds(Buffer.allocUnsafeSlow(size).fill(1), 1));
+    assertFilled(Buffer.allocUnsafeSlow(size).fill(1), 1);
   },
 
   async 'adopt leaves sparse memory alone where filling it would pass the limit'() {

@@ -2,13 +2,13 @@
 const assert = require('node:assert/strict');
 const { spawnSync } = require('node:child_process');
 const { adopt, alloc, allocAsync, allocShared, allocUnsafe, free, inspect, Pool, stats, trim } = require('hugepages');
+const { assertAtLeast, assertAtMost, assertFilled } = require('../../support/assertions.cjs');
 const {
   anonHugeBytes,
   codesOf,
   collect,
   field,
   read,
-  holds,
   mappingsAt,
   MiB,
   mode,
@@ -67,8 +67,8 @@ const cases = {
 
   'small buffers share huge pages'() {
     const reports = Array.from({ length: 100 }, () => alloc(20_000)).map((buffer) => [buffer, inspect(buffer)]);
-    assert.ok(reports.every(([, { hugeBytes }]) => hugeBytes === 20_000));
-    assert.ok(new Set(reports.map(([, { address }]) => address / BigInt(2 * MiB))).size <= 2);
+    for (const [, { hugeBytes }] of reports) assert.equal(hugeBytes, 20_000);
+    assertAtMost(new Set(reports.map(([, { address }]) => address / BigInt(2 * MiB))).size, 2);
   },
 
   'a size just over a multiple does not cost another huge page, unless strict'() {
@@ -84,7 +84,10 @@ const cases = {
       index % 2 ? alloc(4 * MiB, { colour: true }) : allocShared(4 * MiB, { color: true }),
     );
     assert.equal(new Set(buffers.map((buffer) => inspect(buffer).address % 4096n)).size, 8);
-    assert.ok(buffers.every((buffer) => inspect(buffer).address % 64n === 0n && inspect(buffer).hugeBytes > 3.7 * MiB));
+    for (const { address, hugeBytes } of buffers.map((buffer) => inspect(buffer))) {
+      assert.equal(address % 64n, 0n);
+      assertAtLeast(hugeBytes, 3.7 * MiB);
+    }
   },
 
   async 'collected pages are reused warm and stay huge'() {
@@ -120,7 +123,7 @@ const cases = {
     const lazyBytes = field(read('/proc/self/smaps_rollup'), 'LazyFree') * 1024;
     assert.ok(lazyBytes >= 60 * MiB, `${lazyBytes} bytes are lazily free`);
     trim();
-    assert.ok(before - rss() > 56 * MiB);
+    assertAtLeast(before - rss(), 56 * MiB);
     assert.deepEqual([stats().cachedBytes, inspect(buffer).residentBytes], [0, 0]);
   },
 
@@ -158,8 +161,9 @@ const cases = {
     new Uint8Array(memory.buffer).fill(9);
     const buffer = Buffer.alloc(40 * MiB, 9);
     if (mode === 'madvise') assert.equal(codesOf(buffer)[0], 'not-advised');
-    for (const target of [buffer, memory]) assert.ok((await adopt(target)).hugeBytes >= 38 * MiB);
-    assert.ok(holds(buffer, 9) && holds(new Uint8Array(memory.buffer), 9));
+    for (const target of [buffer, memory]) assertAtLeast((await adopt(target)).hugeBytes, 38 * MiB);
+    assertFilled(buffer, 9);
+    assertFilled(new Uint8Array(memory.buffer), 9);
   },
 
   'a child inherits nothing, and coverage is the same after a spawn'() {
@@ -168,7 +172,7 @@ const cases = {
     for (const buffer of buffers) {
       const { address, hugeBytes } = inspect(buffer.fill(2));
       assert.equal(hugeBytes, buffer.length);
-      assert.ok(mappingsAt(address, buffer.length).every(({ flags }) => flags.includes('dc')));
+      for (const { flags } of mappingsAt(address, buffer.length)) assert.match(flags.join(' '), /\bdc\b/);
     }
   },
 
@@ -185,7 +189,7 @@ const cases = {
     await use();
     await settle();
     for (const address of addresses) {
-      assert.ok(mappingsAt(address, 6 * MiB).every(({ flags }) => !flags.includes('hg') && !flags.includes('dc')));
+      for (const { flags } of mappingsAt(address, 6 * MiB)) assert.doesNotMatch(flags.join(' '), /\b(hg|dc)\b/);
     }
   },
 

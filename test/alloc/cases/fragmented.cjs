@@ -1,6 +1,7 @@
 const assert = require('node:assert/strict');
 const { alloc, allocAsync, free, inspect, trim } = require('hugepages');
-const { codesOf, holds, mappingsAt, MiB, need, needHugePages, read } = require('./support.cjs');
+const { assertFilled } = require('../../support/assertions.cjs');
+const { codesOf, mappingsAt, MiB, need, needHugePages, read } = require('./support.cjs');
 
 /** More than the free blocks of a huge page or larger can supply, by 32 MiB. */
 function tooMuchBytes() {
@@ -29,7 +30,7 @@ module.exports = {
       const [before, { residentBytes, hugeBytes }, after] = [inSmaps(), inspect(buffer), inSmaps()];
       assert.ok(before <= hugeBytes && hugeBytes <= after, `${hugeBytes} is huge, and smaps has ${before} to ${after}`);
       assert.deepEqual([residentBytes, codesOf(buffer)], [size, ['fragmentation']]);
-      assert.ok(holds(buffer, 1));
+      assertFilled(buffer, 1);
       free(buffer);
       trim();
     }

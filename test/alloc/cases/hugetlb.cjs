@@ -1,6 +1,7 @@
 const assert = require('node:assert/strict');
 const { alloc, allocAsync, free, inspect } = require('hugepages');
-const { codesOf, field, holds, mappingsAt, MiB, need, read } = require('./support.cjs');
+const { assertFilled } = require('../../support/assertions.cjs');
+const { codesOf, field, mappingsAt, MiB, need, read } = require('./support.cjs');
 
 const freePages = () => field(read('/proc/meminfo'), 'HugePages_Free');
 const fromPool = { source: 'hugetlb' };
@@ -14,7 +15,7 @@ module.exports = {
     for (const buffer of buffers) {
       const { address, hugeBytes, reasons } = inspect(buffer);
       assert.deepEqual([hugeBytes, reasons], [buffer.length, []]);
-      assert.ok(mappingsAt(address, buffer.length).every(({ flags }) => flags.includes('ht')));
+      for (const { flags } of mappingsAt(address, buffer.length)) assert.match(flags.join(' '), /\bht\b/);
     }
     buffers.forEach(free);
     assert.equal(freePages(), before);
@@ -25,7 +26,8 @@ module.exports = {
     const stale = alloc(4 * MiB, fromPool);
     free(stale);
     const all = alloc(freePages() * 2 * MiB, { ...fromPool, strict: true });
-    assert.ok(holds(stale.fill(1), 1) && holds(all, 0));
+    assertFilled(stale.fill(1), 1);
+    assertFilled(all, 0);
     free(all);
   },
 

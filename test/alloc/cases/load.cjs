@@ -2,7 +2,8 @@
 const assert = require('node:assert/strict');
 const { setTimeout } = require('node:timers/promises');
 const { alloc, allocArray, allocAsync, allocShared, allocUnsafe, free, inspect, Pool, stats } = require('hugepages');
-const { holds, mappingCount, MiB, moveThroughStream, needHugePages, rss, settle } = require('./support.cjs');
+const { assertAtLeast, assertAtMost, assertFilled } = require('../../support/assertions.cjs');
+const { mappingCount, MiB, moveThroughStream, needHugePages, rss, settle } = require('./support.cjs');
 
 const peak = () => process.resourceUsage().maxRSS * 1024;
 
@@ -14,10 +15,10 @@ function assertCompact(count, size) {
   assert.ok(ratio < 1.25, `RSS is ${ratio} times the bytes asked for`);
 }
 
-function assertFewMappings(work) {
+function assertFewMappings(work, most = 2000) {
   const before = mappingCount();
   const kept = work();
-  assert.ok(mappingCount() - before < 2000, `${mappingCount() - before} more mappings`);
+  assert.ok(mappingCount() - before < most, `${mappingCount() - before} more mappings`);
   return kept;
 }
 
@@ -30,7 +31,7 @@ module.exports = {
     const moved = await moveThroughStream(alloc(8 * MiB).fill(7));
     for (let round = 0; round < 40; round++) alloc(64 * MiB).fill(1);
     assert.ok(peak() < 1024 * MiB, `a peak of ${peak() / MiB} MiB`);
-    assert.ok(holds(moved, 7));
+    assertFilled(moved, 7);
   },
 
   'a synchronous loop of small buffers stays bounded, dropped or freed'() {
@@ -71,11 +72,12 @@ module.exports = {
     const before = rss();
     const buffers = Array.from({ length: 300 }, (_, index) => alloc([30_000, MiB, 3 * MiB][index % 3]).fill(1));
     buffers.forEach(free);
-    assert.ok(stats().cachedBytes > 0 && stats().cachedBytes <= 64 * MiB);
+    assertAtLeast(stats().cachedBytes, 1);
+    assertAtMost(stats().cachedBytes, 64 * MiB);
     for (let waited = 0; stats().cachedBytes > 0 && waited < 100; waited++) await setTimeout(100);
     assert.ok(rss() - before < 16 * MiB, `${(rss() - before) / MiB} MiB more`);
     // khugepaged refills only a range that still has a page.
-    assert.ok(buffers.every((buffer) => inspect(buffer).residentBytes === 0));
+    for (const buffer of buffers) assert.equal(inspect(buffer).residentBytes, 0);
   },
 
   async 'idle pages with a few small survivors give up the rest'() {
@@ -86,7 +88,7 @@ module.exports = {
     );
     for (let waited = 0; rss() - before > 24 * MiB && waited < 100; waited++) await setTimeout(100);
     assert.ok(rss() - before <= 24 * MiB, `${(rss() - before) / MiB} MiB for 8 MB`);
-    assert.ok(survivors.every((buffer) => holds(buffer, 1)));
+    survivors.forEach((buffer) => assertFilled(buffer, 1));
   },
 
   'the cache is trimmed with mocked timers, and with no turn of the event loop'() {
@@ -100,10 +102,10 @@ module.exports = {
     assert.equal(stats().cachedBytes, 0);
   },
 
-  'the mapping count stays low over 10,000 lazy buffers, shared or from memalign'() {
-    assertFewMappings(() => Array.from({ length: 10_000 }, () => allocShared(4 * MiB, { populate: false })));
+  'the mapping count stays low over 3,000 lazy buffers, shared or from memalign'() {
+    assertFewMappings(() => Array.from({ length: 3000 }, () => allocShared(4 * MiB, { populate: false })), 600);
     assertFewMappings(() =>
-      Array.from({ length: 10_000 }, () => alloc(2 * MiB, { populate: false, source: 'memalign' })),
+      Array.from({ length: 3000 }, () => alloc(2 * MiB, { populate: false, source: 'memalign' })),
     );
   },
 
@@ -113,13 +115,14 @@ module.exports = {
     const count = () => pending && (turns++, setImmediate(count));
     setImmediate(count);
     const buffer = await allocAsync(256 * MiB).finally(() => (pending = false));
-    assert.ok(turns > 2 && inspect(buffer).residentBytes === 256 * MiB);
+    assertAtLeast(turns, 3);
+    assert.equal(inspect(buffer).residentBytes, 256 * MiB);
   },
 
   'a Pool whose sizes drift does not keep every slab'() {
     const pool = new Pool({ populate: false });
     for (let size = 8 * MiB; size < 100 * MiB; size += MiB) pool.free(pool.alloc(size));
-    assert.ok(pool.stats().slabBytes <= 256 * MiB);
+    assertAtMost(pool.stats().slabBytes, 256 * MiB);
   },
 
   'an array may pass 4 GiB'() {

@@ -3,7 +3,8 @@ const assert = require('node:assert/strict');
 const { spawn } = require('node:child_process');
 const { once } = require('node:events');
 const { alloc, free, trim } = require('hugepages');
-const { field, holds, MiB, need, read, settle } = require('./support.cjs');
+const { assertFilled } = require('../../support/assertions.cjs');
+const { field, MiB, need, read, settle } = require('./support.cjs');
 
 const nap = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
 
@@ -31,6 +32,6 @@ module.exports = {
     const others = Array.from({ length: 3 }, () => Buffer.alloc(40 * MiB, 7));
     stale.splice(0).forEach((view) => view.fill(1));
     await settle();
-    assert.ok(others.every((buffer) => holds(buffer, 7)));
+    others.forEach((buffer) => assertFilled(buffer, 7));
   },
 };

@@ -3,6 +3,12 @@
 const { settle, Skip } = require('./support.cjs');
 
 async function run(title, work) {
+  // Node exits with 0 when nothing is left that could settle a promise.
+  const failUnfinished = () => {
+    console.log(`FAIL ${title}\nIt waits for something that never comes.`);
+    process.exitCode = 1;
+  };
+  process.on('exit', failUnfinished);
   try {
     await work();
     console.log(`pass ${title}`);
@@ -10,6 +16,7 @@ async function run(title, work) {
     console.log(error instanceof Skip ? `skip ${title} # ${error.message}` : `FAIL ${title}\n${error.stack}`);
     if (!(error instanceof Skip)) process.exitCode = 1;
   }
+  process.off('exit', failUnfinished);
 }
 
 async function main() {

@@ -9,7 +9,8 @@ const { text } = require('node:stream/consumers');
 const { promisify } = require('node:util');
 const { Worker } = require('node:worker_threads');
 const { adopt, alloc, allocAsync, allocUnsafe, free, inspect, Pool, stats } = require('hugepages');
-const { codesOf, collect, holds, MiB, moveThroughStream, need, settle } = require('./support.cjs');
+const { assertFilled } = require('../../support/assertions.cjs');
+const { codesOf, collect, MiB, moveThroughStream, need, settle } = require('./support.cjs');
 
 const SIZES = [5000, 1.5 * MiB, 4 * MiB, 4 * MiB + 5000];
 
@@ -45,9 +46,9 @@ module.exports = {
         free(stale);
         if (source === 'mmap') await settle();
         const later = crowd(size);
-        assert.ok(!stale.includes(0xcc));
+        assert.equal(stale.indexOf(0xcc), -1);
         stale.fill(2);
-        assert.ok(later.every((buffer) => holds(buffer, 0xcc)));
+        later.forEach((buffer) => assertFilled(buffer, 0xcc));
         later.forEach(free);
       }
     }
@@ -60,7 +61,7 @@ module.exports = {
       free(buffer);
       const later = crowd(size);
       await finish();
-      assert.ok(later.every((each) => holds(each, 0xcc)));
+      later.forEach((each) => assertFilled(each, 0xcc));
       await settle();
     }
   },
@@ -72,7 +73,7 @@ module.exports = {
     await settle();
     const later = crowd(4 * MiB);
     await finish();
-    assert.ok(later.every((each) => holds(each, 0xcc)));
+    later.forEach((each) => assertFilled(each, 0xcc));
   },
 
   async 'a read in flight over two moves and a drop does not reach a later buffer'() {
@@ -85,7 +86,7 @@ module.exports = {
     await collect();
     const later = crowd(4 * MiB);
     await finish();
-    assert.ok(later.every((each) => holds(each, 0xcc)));
+    later.forEach((each) => assertFilled(each, 0xcc));
   },
 
   async 'a write that is pending over free sends the right bytes'() {
@@ -110,10 +111,12 @@ module.exports = {
       free(view);
       parentPort.postMessage(seen);
     })`);
+    // The message and the exit may come in one turn of the event loop.
+    const exited = once(worker, 'exit');
     worker.postMessage(buffer, [buffer.buffer]);
     assert.deepEqual((await once(worker, 'message'))[0], [address, 7]);
     assert.deepEqual([buffer.length, stats().liveBuffers], [0, before]);
-    await once(worker, 'exit');
+    await exited;
   },
 
   async 'a buffer moved by a byte stream keeps its bytes, and can be freed there'() {
@@ -127,7 +130,8 @@ module.exports = {
       })();
       await settle();
       crowd(size).forEach(free);
-      assert.ok(moved.length === size && holds(moved, 7));
+      assert.equal(moved.length, size);
+      assertFilled(moved, 7);
       const { liveBytes } = stats();
       free(moved);
       assert.equal(stats().liveBytes, liveBytes - size);
@@ -139,7 +143,11 @@ module.exports = {
     const moved = SIZES.map((size) => new Uint8Array(alloc(size).fill(7).buffer.transfer()));
     await settle();
     SIZES.forEach(crowd);
-    assert.ok(moved.every((view, index) => view.length === SIZES[index] && holds(view, 7)));
+    assert.deepEqual(
+      moved.map(({ length }) => length),
+      SIZES,
+    );
+    for (const view of moved) assertFilled(view, 7);
   },
 
   async 'memory that a worker sent away outlives the worker'() {
@@ -151,7 +159,8 @@ module.exports = {
       await (ending ? worker.terminate() : exited);
       await settle();
       crowd(4 * MiB).forEach(free);
-      assert.ok(moved.length === 4 * MiB && holds(moved, 7));
+      assert.equal(moved.length, 4 * MiB);
+      assertFilled(moved, 7);
     }
   },
 
@@ -193,7 +202,8 @@ module.exports = {
       ['detached', 'detached', 'freed'],
     );
     assert.equal(reports[1].bytes, 610 * 65536);
-    assert.ok(holds(moved, 4) && holds(new Uint8Array(memory.buffer, 0, 600 * 65536), 4));
+    assertFilled(moved, 4);
+    assertFilled(new Uint8Array(memory.buffer, 0, 600 * 65536), 4);
   },
 
   async 'an aborted allocAsync leaves nothing behind'() {
@@ -212,7 +222,8 @@ module.exports = {
     pool.free(neighbour);
     pool.alloc(100).fill(2);
     pool.trim();
-    assert.ok(moved.length === 100 && holds(moved, 1));
+    assert.equal(moved.length, 100);
+    assertFilled(moved, 1);
   },
 
   async 'the collector frees'() {

@@ -57,12 +57,6 @@ async function moveThroughStream(view) {
     .then(({ value }) => value);
 }
 
-/** Whether every byte is `value`. */
-function holds(view, value) {
-  const bytes = Buffer.from(view.buffer, view.byteOffset, view.byteLength);
-  return bytes.length === 0 || (bytes[0] === value && bytes.subarray(1).equals(bytes.subarray(0, -1)));
-}
-
 module.exports = {
   MiB,
   Skip,
@@ -75,7 +69,6 @@ module.exports = {
   collect,
   settle,
   moveThroughStream,
-  holds,
   codesOf: (view) => inspect(view).reasons.map(({ code }) => code),
   rss: () => process.memoryUsage.rss(),
   mappingCount: () => read('/proc/self/maps').split('\n').length,

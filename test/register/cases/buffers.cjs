@@ -4,7 +4,8 @@ const { randomBytes } = require('node:crypto');
 const { readFileSync } = require('node:fs');
 const { deserialize, serialize } = require('node:v8');
 const { gunzipSync, gzipSync } = require('node:zlib');
-const { collect, holds, KiB, MiB, soil } = require('./support.cjs');
+const { assertFilled } = require('../../support/assertions.cjs');
+const { collect, KiB, MiB, runToEnd, soil } = require('./support.cjs');
 
 const SIZES = [0, 1, 65, 4 * KiB, 20_001, 64 * KiB, 300_001, 2 * MiB - 1, 2 * MiB, 2 * MiB + 1, 7_000_001];
 
@@ -24,7 +25,7 @@ const MOVES = {
     if (!bytes.buffer.transfer) return bytes;
     const { length } = bytes;
     const grown = bytes.buffer.transfer(2 * length + 1);
-    assert.ok(holds(new Uint8Array(grown, length), 0), `what transfer added to ${length} is not zero`);
+    assertFilled(new Uint8Array(grown, length), 0, `what transfer added to ${length}`);
     return new Uint8Array(grown.transfer(length));
   },
 };
@@ -35,7 +36,7 @@ async function main() {
   for (const [name, make] of Object.entries(ZEROED)) {
     for (const size of SIZES) {
       const buffer = make(size);
-      assert.ok(holds(buffer, 0), `${name} of ${size} is not zero`);
+      assertFilled(buffer, 0, `${name} of ${size}`);
       new Uint8Array(buffer).fill(0xff);
     }
     await collect();
@@ -44,14 +45,15 @@ async function main() {
     const moved = SIZES.map((size) => move(new Uint8Array(size).fill(5)));
     await collect();
     for (const size of SIZES) randomBytes(Math.min(size, MiB));
-    assert.ok(
-      moved.every((bytes, index) => bytes.length === SIZES[index] && holds(bytes, 5)),
-      name,
+    assert.deepEqual(
+      moved.map(({ length }) => length),
+      SIZES,
     );
+    moved.forEach((bytes) => assertFilled(bytes, 5, name));
   }
   assert.equal(readFileSync(__filename).toString(), readFileSync(__filename, 'utf8'));
-  assert.ok(kept.every((bytes, index) => holds(bytes, index + 1)));
+  kept.forEach((bytes, index) => assertFilled(bytes, index + 1));
   assert.throws(() => new ArrayBuffer(2 ** 52), RangeError);
 }
 
-main();
+runToEnd(main);

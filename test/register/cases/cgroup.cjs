@@ -1,7 +1,8 @@
 // Programs that live on stock Node in a memory cgroup of 192 MiB. The argument names one.
 const assert = require('node:assert/strict');
 const { setTimeout } = require('node:timers/promises');
-const { areIntact, collect, holds, makeObjects, MiB } = require('./support.cjs');
+const { assertFilled } = require('../../support/assertions.cjs');
+const { assertIntact, collect, makeObjects, MiB } = require('./support.cjs');
 
 function touchSparsely(memory) {
   const bytes = new Uint8Array(memory);
@@ -13,13 +14,13 @@ const PROGRAMS = {
   /** What one kind of memory has given up must be there for the next. */
   async phases() {
     const phases = [
-      () => Array.from({ length: 60 }, () => makeObjects(10_000)).every(areIntact),
-      () => Array.from({ length: 3 }, () => Buffer.alloc(40.3 * MiB, 1)).every((bytes) => holds(bytes, 1)),
-      () => holds(new Uint8Array(new WebAssembly.Memory({ initial: 1800 }).buffer).fill(3), 3),
-      () => Array.from({ length: 3000 }, () => Buffer.alloc(33_000, 2)).every((bytes) => holds(bytes, 2)),
+      () => Array.from({ length: 60 }, () => makeObjects(10_000)).forEach(assertIntact),
+      () => Array.from({ length: 3 }, () => Buffer.alloc(40.3 * MiB, 1)).forEach((bytes) => assertFilled(bytes, 1)),
+      () => assertFilled(new Uint8Array(new WebAssembly.Memory({ initial: 1800 }).buffer).fill(3), 3),
+      () => Array.from({ length: 3000 }, () => Buffer.alloc(33_000, 2)).forEach((bytes) => assertFilled(bytes, 2)),
     ];
     for (const phase of phases) {
-      assert.ok(phase());
+      phase();
       await collect();
       // V8 unmaps on another thread.
       await setTimeout(300);

@@ -4,7 +4,7 @@ const { execFile } = require('node:child_process');
 const { once } = require('node:events');
 const inspector = require('node:inspector');
 const { promisify } = require('node:util');
-const { areIntact, makeObjects } = require('./support.cjs');
+const { areIntact, makeObjects, runToEnd } = require('./support.cjs');
 
 async function debug(url) {
   const socket = new WebSocket(url);
@@ -36,4 +36,4 @@ async function main() {
 }
 
 if (process.argv[2]) debug(process.argv[2]);
-else main();
+else runToEnd(main);

@@ -1,7 +1,7 @@
 // Memory that a program never touches, or touches here and there, costs it little.
 const assert = require('node:assert/strict');
 const { setTimeout } = require('node:timers/promises');
-const { MiB, rollup } = require('./support.cjs');
+const { MiB, rollup, runToEnd } = require('./support.cjs');
 
 const BYTES = 512 * MiB;
 
@@ -24,4 +24,4 @@ async function main() {
   }
 }
 
-main();
+runToEnd(main);

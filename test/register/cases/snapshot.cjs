@@ -2,7 +2,7 @@
 const assert = require('node:assert/strict');
 const { json } = require('node:stream/consumers');
 const { getHeapSnapshot } = require('node:v8');
-const { soil } = require('./support.cjs');
+const { soil, runToEnd } = require('./support.cjs');
 
 class Marker {
   bytes = new Uint8Array(200);
@@ -20,4 +20,4 @@ async function main() {
   assert.equal(found, markers.length);
 }
 
-main();
+runToEnd(main);

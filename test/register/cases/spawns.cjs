@@ -4,7 +4,8 @@ const { execFileSync, fork, spawn } = require('node:child_process');
 const { once } = require('node:events');
 const { buffer } = require('node:stream/consumers');
 const { isMainThread, parentPort, Worker } = require('node:worker_threads');
-const { areIntact, holds, makeObjects, MiB } = require('./support.cjs');
+const { assertFilled, assertSameBytes } = require('../../support/assertions.cjs');
+const { assertIntact, makeObjects, MiB, runToEnd } = require('./support.cjs');
 
 function allocateForEver() {
   parentPort.postMessage('started');
@@ -24,22 +25,23 @@ async function main() {
       word + word,
     );
   }
-  assert.ok(execFileSync('cat', { input, maxBuffer: Infinity }).equals(input));
+  assertSameBytes(execFileSync('cat', { input, maxBuffer: Infinity }), input);
   assert.throws(() => execFileSync('no-such-program'), { code: 'ENOENT' });
   const cat = spawn('cat');
   cat.stdin.end(input);
-  assert.ok((await buffer(cat.stdout)).equals(input));
+  assertSameBytes(await buffer(cat.stdout), input);
 
   const child = fork(__filename, ['echo'], { serialization: 'advanced' });
   child.send(input);
-  assert.ok(input.equals((await once(child, 'message'))[0]));
+  assertSameBytes((await once(child, 'message'))[0], input);
   child.disconnect();
   assert.deepEqual(await once(child, 'exit'), [0, null]);
 
   await worker.terminate();
-  assert.ok(areIntact(objects) && holds(input, 3));
+  assertIntact(objects);
+  assertFilled(input, 3);
 }
 
 if (!isMainThread) allocateForEver();
 else if (process.argv[2] === 'echo') process.on('message', (message) => process.send(message));
-else main();
+else runToEnd(main);

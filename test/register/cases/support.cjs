@@ -1,4 +1,5 @@
 // Each case is a program that knows nothing of this package, and passes on stock Node too. It needs --expose-gc.
+const assert = require('node:assert/strict');
 const { readFileSync } = require('node:fs');
 const { setTimeout } = require('node:timers/promises');
 
@@ -15,14 +16,14 @@ function makeObjects(count) {
   return Array.from({ length: count }, (_, id) => ({ id, name: `object ${id}`, half: [id / 2] }));
 }
 
+const isIntact = ({ id, name, half }) => name === `object ${id}` && half[0] === id / 2;
+
 function areIntact(objects) {
-  return objects.every(({ id, name, half }) => name === `object ${id}` && half[0] === id / 2);
+  return objects.every(isIntact);
 }
 
-/** Whether every byte is `value`. */
-function holds(memory, value) {
-  const bytes = Buffer.from(memory.buffer ?? memory, memory.byteOffset, memory.byteLength);
-  return bytes.length === 0 || (bytes[0] === value && bytes.subarray(1).equals(bytes.subarray(0, -1)));
+function assertIntact(objects) {
+  assert.deepEqual(objects.filter((object) => !isIntact(object)).slice(0, 3), []);
 }
 
 async function collect() {
@@ -39,4 +40,11 @@ async function soil() {
   await collect();
 }
 
-module.exports = { KiB, MiB, rollup, makeObjects, areIntact, holds, collect, soil };
+/** The status is 1 unless `main` gets to its end. Node would exit with 0 if it waited for something that never comes. */
+async function runToEnd(main) {
+  process.exitCode = 1;
+  await main();
+  process.exitCode = 0;
+}
+
+module.exports = { KiB, MiB, rollup, makeObjects, areIntact, assertIntact, collect, soil, runToEnd };

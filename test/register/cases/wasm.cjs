@@ -1,6 +1,7 @@
 // WebAssembly has no bounds checks of its own: an access past the end must meet a guard page.
 const assert = require('node:assert/strict');
-const { collect, holds, KiB, soil } = require('./support.cjs');
+const { assertFilled } = require('../../support/assertions.cjs');
+const { collect, KiB, runToEnd, soil } = require('./support.cjs');
 
 const PAGE = 64 * KiB;
 
@@ -48,8 +49,8 @@ async function main() {
         for (const pages of [0, 1, 41]) {
           const start = pages === 0 ? 0 : memory.grow(pages) * PAGE;
           const fresh = new Uint8Array(memory.buffer, start);
-          assert.ok(holds(fresh, 0), `${pages} pages after ${initial} are not zero`);
-          assert.ok(holds(new Uint8Array(memory.buffer, 0, start), 7), 'growing lost the contents');
+          assertFilled(fresh, 0, `${pages} pages after ${initial}`);
+          assertFilled(new Uint8Array(memory.buffer, 0, start), 7, 'what was there before it grew');
           assertBounds(exports, memory.buffer);
           fresh.fill(7);
         }
@@ -59,4 +60,4 @@ async function main() {
   }
 }
 
-main();
+runToEnd(main);

@@ -3,7 +3,8 @@ const assert = require('node:assert/strict');
 const { once } = require('node:events');
 const { setTimeout } = require('node:timers/promises');
 const { isMainThread, parentPort, Worker, workerData } = require('node:worker_threads');
-const { areIntact, collect, holds, makeObjects, MiB, soil } = require('./support.cjs');
+const { assertFilled } = require('../../support/assertions.cjs');
+const { assertIntact, collect, makeObjects, MiB, runToEnd, soil } = require('./support.cjs');
 
 function allocateForEver({ mark, hoard }) {
   const sent = [100, 100_000, 3 * MiB].map((bytes) => new Uint8Array(bytes).fill(mark).buffer);
@@ -35,15 +36,15 @@ async function main() {
   assert.equal(error.code, 'ERR_WORKER_OUT_OF_MEMORY');
 
   await soil();
-  received.forEach((buffers, index) => assert.ok(buffers.every((buffer) => holds(buffer, index + 1))));
-  assert.ok(areIntact(objects));
+  received.forEach((buffers, index) => buffers.forEach((buffer) => assertFilled(buffer, index + 1)));
+  assertIntact(objects);
   received.length = 0;
   await collect();
 
   // The process ends while this one still allocates.
   await once(new Worker(__filename, { workerData: { mark: 1 } }), 'message');
-  process.exit();
+  process.exit(0);
 }
 
-if (isMainThread) main();
+if (isMainThread) runToEnd(main);
 else allocateForEver(workerData);
