@@ -84,17 +84,18 @@ export class CompactionRun {
   /** Returns false if it runs out of free frames. */
   #move(folios: readonly number[]): boolean {
     const system = this.#system;
-    const { counters, frames } = system;
-    let unmoved = folios.reduce((sum, head) => sum + frames.pagesOf(head), 0);
+    const { counters, frames, profile } = system;
+    let wanted = folios.reduce((sum, head) => sum + frames.pagesOf(head), 0);
     for (const head of folios.toReversed()) {
       const [order, pages] = [frames.orderOf(head), frames.pagesOf(head)];
-      const target = this.#targets.take(order, unmoved);
+      const target = this.#targets.take(order, wanted);
       if (target === NO_FRAME) {
         counters.add('pgmigrate_fail', pages);
         return false;
       }
       migrate(system, head, makeFolio(system, target, order, frames.useOf(head)), order === 0);
-      unmoved -= pages;
+      // The other kernels ask for a whole batch's worth of frames each time that they run out.
+      if (profile.compactionKeepsBlocksWhole) wanted -= pages;
       this.#scan.movedPages += pages;
       counters.add('compact_isolated', 2 * pages);
     }

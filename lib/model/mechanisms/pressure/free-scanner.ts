@@ -21,7 +21,7 @@ export class FreeScanner {
     this.#searchOrder = scan.order - 1;
   }
 
-  /** A free block of `order` for one of `wanted` pages that have yet to move, or NO_FRAME. */
+  /** A free block of `order`, or NO_FRAME. If it has none in hand, it looks for `wanted` pages. */
   take(order: number, wanted: number): number {
     const targets = this.#targets;
     for (;;) {
@@ -66,8 +66,8 @@ export class FreeScanner {
       frame = scan.freeAt = topHalf;
     }
     if (scan.isHurried || this.#hasEnough()) return;
-    const pageblock = geometry.slotStart(frame);
-    if (this.#gather(pageblock, 1) === pageblock + geometry.hugePages) history.visit(pageblock);
+    this.#gather(geometry.slotStart(frame), 1);
+    if (!this.#hasEnough()) history.visit(frame);
   }
 
   /** Goes through each list from its back. A block from `good` up ends the search, and one from `fair` up cuts it short. */
