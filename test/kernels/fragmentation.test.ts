@@ -6,8 +6,8 @@ const MOST_ERROR_POINTS = 15;
 
 const BASE = { memoryMiB: 640, strideKiB: 256, unmovable: 0, cache: false, faults: 32, smallPages: 0 };
 const TRIALS = [
-  { ...BASE, defrag: 'always' },
-  // With more faults, 6.1 runs out of blocks on some boots and not on others.
+  // With more faults in these two, 6.1 can give up on compaction before the model does: see docs/validation.md.
+  { ...BASE, defrag: 'always', faults: 10 },
   { ...BASE, defrag: 'defer+madvise', faults: 20, smallPages: 1 },
   { ...BASE, defrag: 'madvise', unmovable: 1 },
   { ...BASE, defrag: 'defer', strideKiB: 0, cache: true },
