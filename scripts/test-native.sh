@@ -15,8 +15,12 @@ build cmake-build-tsan thread core_tests
 # ThreadSanitizer cannot lay out its memory under the address randomisation of recent kernels.
 setarch --addr-no-randomize cmake-build-tsan/core_tests --test-suite=threads
 
+stress_node=$(command -v "${STRESS_NODE:-node}")
+# Some builds of Node bring a newer libstdc++ than the compiler's.
+cxx_library=$(ldd "$stress_node" | awk '/libstdc\+\+/ { print $3 }')
+
 # Node is not built with AddressSanitizer, and frees nothing at exit.
 for flags in "" "--require hugepages/register"; do
-  LD_PRELOAD="$(c++ -print-file-name=libasan.so) $(c++ -print-file-name=libstdc++.so)" ASAN_OPTIONS=detect_leaks=0 \
-    HUGEPAGES_PREBUILD="$PWD/cmake-build-asan" "${STRESS_NODE:-node}" --expose-gc $flags test/alloc/stress.cjs "${1:-20000}"
+  LD_PRELOAD="$(c++ -print-file-name=libasan.so) ${cxx_library:-$(c++ -print-file-name=libstdc++.so)}" ASAN_OPTIONS=detect_leaks=0 \
+    HUGEPAGES_PREBUILD="$PWD/cmake-build-asan" "$stress_node" --expose-gc $flags test/alloc/stress.cjs "${1:-20000}"
 done
