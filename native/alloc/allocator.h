@@ -8,6 +8,7 @@
 #include "alloc/block.h"
 #include "alloc/populator.h"
 #include "alloc/room.h"
+#include "os/spinning_mutex.h"
 
 namespace hugepages::alloc {
 
@@ -91,7 +92,7 @@ class Allocator {
     std::deque<Block> collected;
     size_t collected_bytes = 0;
   };
-  using Lock = std::unique_lock<std::mutex>;
+  using Lock = std::unique_lock<SpinningMutex>;
 
   // Whether it starts on a huge page of its own.
   bool IsLarge(const Request& request) const;
@@ -124,7 +125,7 @@ class Allocator {
   Room room_;
   Populator populator_;
 
-  std::mutex mutex_;
+  SpinningMutex mutex_;
   PageHeap huge_heap_;
   PageHeap small_heap_;
   std::unordered_map<uintptr_t, Block> blocks_;

@@ -26,7 +26,7 @@ class BufferMemory {
   const bool huge_;
   std::atomic<size_t> lent_bytes_{0};
 
-  std::mutex mutex_;
+  SpinningMutex mutex_;
   // By address, whether the buffer was lent on the advisor's trust.
   std::unordered_map<uintptr_t, bool> lent_;
 };
