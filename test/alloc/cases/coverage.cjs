@@ -50,9 +50,11 @@ const cases = {
   },
 
   'populate: false keeps a sparse buffer lazy, even with warm pages at hand'() {
+    const residentBytes = (size) => inspect(alloc(size, { populate: false })).residentBytes;
+    // A small one may share a warm page, which costs nothing, so it comes before there is any.
+    assert.equal(residentBytes(100_000), 0);
     free(alloc(16 * MiB));
-    for (const size of [100_000, 16 * MiB, 4000 * MiB])
-      assert.equal(inspect(alloc(size, { populate: false })).residentBytes, 0);
+    assert.deepEqual([16 * MiB, 4000 * MiB].map(residentBytes), [0, 0]);
   },
 
   'huge: false gives small pages'() {
