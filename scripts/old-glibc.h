@@ -15,6 +15,7 @@ __asm__(".symver dladdr, dladdr@" HUGEPAGES_FIRST_GLIBC);
 __asm__(".symver dlsym, dlsym@" HUGEPAGES_FIRST_GLIBC);
 __asm__(".symver pthread_create, pthread_create@" HUGEPAGES_FIRST_GLIBC);
 __asm__(".symver pthread_join, pthread_join@" HUGEPAGES_FIRST_GLIBC);
+__asm__(".symver pthread_mutex_trylock, pthread_mutex_trylock@" HUGEPAGES_FIRST_GLIBC);
 __asm__(".symver pthread_sigmask, pthread_sigmask@" HUGEPAGES_FIRST_GLIBC);
 
 // On a 64-bit system it is the same function under a newer name.
