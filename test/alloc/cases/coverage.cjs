@@ -163,7 +163,11 @@ const cases = {
     new Uint8Array(memory.buffer).fill(9);
     const buffer = Buffer.alloc(40 * MiB, 9);
     if (mode === 'madvise') assert.equal(codesOf(buffer)[0], 'not-advised');
-    for (const target of [buffer, memory]) assertAtLeast((await adopt(target)).hugeBytes, 38 * MiB);
+    for (const target of [buffer, memory]) {
+      // The kernel refuses to collapse a page that is busy at that moment, so a few may need a second call.
+      assertAtLeast((await adopt(target)).hugeBytes, 32 * MiB);
+      assertAtLeast((await adopt(target)).hugeBytes, 38 * MiB);
+    }
     assertFilled(buffer, 9);
     assertFilled(new Uint8Array(memory.buffer), 9);
   },
