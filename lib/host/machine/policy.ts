@@ -36,8 +36,7 @@ export function sizeModePath(sizeBytes: number): string {
   return `${THP_FOLDER}/hugepages-${sizeBytes / KiB}kB/enabled`;
 }
 
-export function readPmdMode(files: HostFiles = liveFiles): PmdMode {
-  const folder = thpFolderOf(files);
+export function readPmdMode(files: HostFiles = liveFiles, folder = thpFolderOf(files)): PmdMode {
   const pmdSizeBytes = readNumber(files, `${folder}/hpage_pmd_size`) || undefined;
   const ownPath = pmdSizeBytes === undefined ? undefined : sizeModePath(pmdSizeBytes);
   const overridden = ownPath !== undefined && (readChoice(files, ownPath) ?? 'inherit') !== 'inherit';
@@ -48,7 +47,7 @@ export function readPmdMode(files: HostFiles = liveFiles): PmdMode {
 export function readPmdPolicy(files: HostFiles = liveFiles): PmdPolicy {
   const folder = thpFolderOf(files);
   return present({
-    ...readPmdMode(files),
+    ...readPmdMode(files, folder),
     defrag: readChoice(files, `${folder}/defrag`),
     useZeroPage: readSwitch(files, `${folder}/use_zero_page`),
   });
